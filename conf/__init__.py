@@ -1,0 +1,1 @@
+"""Hydra configs: a folder a group, a file a choice."""

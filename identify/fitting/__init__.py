@@ -1,0 +1,1 @@
+"""From propagation constants to material parameters and their intervals."""

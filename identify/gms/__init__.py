@@ -1,0 +1,1 @@
+"""From measurements to propagation constants, with checks of their quality."""

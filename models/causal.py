@@ -1,0 +1,85 @@
+"""The causal roughness factor of any loss factor (Dmitriev-Zdorov 2020).
+
+With K = 1 + K0, the loss factor is Re K − Im K and the inductance factor is Re K + Im K. Causality fixes the second
+once the first is known at every frequency.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from .arrays import Array, namespace
+
+
+def loss_part(excess: Array) -> Array:
+    """The loss factor less 1, of a complex K0."""
+    return excess.real - excess.imag
+
+
+def inductance_part(excess: Array) -> Array:
+    """The inductance factor less 1, of a complex K0."""
+    return excess.real + excess.imag
+
+
+def from_parts(loss: Array, inductance: Array) -> Array:
+    """K0, from the loss and inductance factors less 1."""
+    return (loss + 1j * inductance) * (0.5 - 0.5j)
+
+
+def _basis(frequency: Array, poles: np.ndarray, powers: np.ndarray) -> Array:
+    xp = namespace(frequency)
+    ratio = xp.asarray(frequency)[..., None] / poles
+    fractional = ratio**powers * np.exp(0.5j * np.pi * powers)
+    return (0.5 + 0.5j) * xp.sqrt(ratio) * xp.arctan(fractional) / fractional
+
+
+@dataclass(frozen=True)
+class FractionalModel:
+    """K0(f) = √(j/2) · Σ A · √(f/p) · atan(z)/z, with z = (jf/p)^α: the 2020 paper's eq. 8. Causal for any real A."""
+
+    poles: tuple[float, ...]
+    powers: tuple[float, ...]
+    weights: tuple[float, ...]
+
+    def __call__(self, frequency: Array) -> Array:
+        return _basis(frequency, np.array(self.poles), np.array(self.powers)) @ np.array(self.weights)
+
+
+def fit_fractional(
+    frequency: np.ndarray, loss: np.ndarray, poles: np.ndarray, ridge: float, weight: np.ndarray | float = 1.0
+) -> FractionalModel:
+    """Fit the basis to a loss factor less 1, which must have settled at both ends of `frequency`.
+
+    The ridge keeps out combinations that have no loss on the grid and any inductance at all.
+    """
+    # Powers near 1 give the steep onsets; a power of 1/2 levels out at high frequency.
+    powers = np.repeat([0.5, 0.9], [len(poles[::3]), len(poles)])
+    poles = np.concatenate([poles[::3], poles])
+    weight = np.broadcast_to(weight, loss.shape)
+    matrix = np.vstack([loss_part(_basis(frequency, poles, powers)) * weight[:, None], ridge * np.eye(len(poles))])
+    with threadpool_limits(1):
+        triangle = np.linalg.qr(np.column_stack([matrix, np.append(loss * weight, 0 * poles)]), mode="r")
+        weights = np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1])
+    return FractionalModel(tuple(poles.tolist()), tuple(powers.tolist()), tuple(weights.tolist()))
+
+
+TRANSFORM_STEP = 0.125
+TRANSFORM_FREQUENCIES = 1e2 * np.exp(TRANSFORM_STEP * np.arange(280))
+
+
+@cache
+def inductance_transform() -> np.ndarray:
+    """The matrix from loss factor to inductance factor, both less 1, on TRANSFORM_FREQUENCIES.
+
+    It is the principal value of (1/π) ∫ F(f·eᵘ) e^(u/2) / sinh(u) du. Taking only the odd offsets puts the pole midway
+    between samples, which converges exponentially. F is 0 below the grid and constant above it.
+    """
+    count = len(TRANSFORM_FREQUENCIES)
+    offsets = np.arange(count + 400) - np.arange(count)[:, None]
+    odd = offsets % 2 == 1
+    u = np.where(odd, offsets, 1) * TRANSFORM_STEP
+    kernel = odd * 2 * TRANSFORM_STEP / np.pi * np.exp(u / 2) / np.sinh(u)
+    kernel[:, count - 1] += kernel[:, count:].sum(axis=1)
+    return kernel[:, :count]

@@ -1,0 +1,74 @@
+"""The eddy-current problem, reduced by rational Krylov projection to a passive RL network.
+
+With the conductors' voltages eliminated, the vector potential obeys (K + s·μ0·σ·M)·a = μ0·B·i. K and M are real and
+symmetric, so a few solves at real s span the solution at every frequency, and projecting keeps it passive.
+"""
+
+import numpy as np
+
+from ..constants import COPPER, MU0
+from .elements import SHAPE, BandedSystem, Quadrature, apply, element_slopes, gram, scatter
+from .geometry import GROUND
+from .mesh import NO_METAL, Mesh
+
+SHIFTS = (2e4, 2e6, 1e8, 4e9, 1e11)  # Hz, in copper
+KRYLOV_STEPS = 4
+
+
+class EddyCurrents:
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+        traces = len(mesh.geometry.widths)
+        self.members = np.array([mesh.conductor == index for index in (*range(traces), GROUND)])[..., None]
+        self.conductivity = np.tensordot([1.0] * traces + [mesh.geometry.plane_conductivity], self.members, 1)
+        self.loops = np.vstack([np.eye(traces), -np.ones(traces)])  # each trace returns through the ground
+        self.share = 0.5 if mesh.mirrored else 1.0  # the two halves are in parallel
+
+    def matrices(self, quadrature: Quadrature) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Element stiffness and mass, the columns that average over each conductor, and each one's conductance."""
+        weights = self.members * self.conductivity * quadrature.area
+        conductances = weights.sum(axis=(1, 2))
+        averages = scatter(self.mesh, weights @ SHAPE) / conductances
+        return quadrature.stiffness(), quadrature.mass(self.conductivity), averages, conductances
+
+    def basis(self, quadrature: Quadrature) -> np.ndarray:
+        stiffness, mass, averages, conductances = self.matrices(quadrature)
+        system = BandedSystem(self.mesh, self.mesh.far_nodes)
+        vectors = []
+        for shift in SHIFTS:
+            scale = 2 * np.pi * shift * MU0 * COPPER
+            solve = system.factorise(stiffness + scale * mass)
+            # Each conductor's mean is free of eddy currents: a low-rank update, by Woodbury's identity.
+            responses = solve(averages)
+            coupling = np.linalg.inv(np.diag(1 / (scale * conductances)) - averages.T @ responses)
+            block, chain = responses @ self.loops, []
+            for step in range(KRYLOV_STEPS):
+                if step:
+                    block = solve(apply(self.mesh, mass, block) - averages * conductances @ (averages.T @ block))
+                block = block + responses @ (coupling @ (averages.T @ block))
+                for earlier in chain:
+                    block = block - earlier @ (earlier.T @ block)
+                block = np.linalg.qr(block)[0]
+                chain.append(block)
+            vectors += chain
+        return np.linalg.qr(np.hstack(vectors))[0]
+
+    def sample(self, basis: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+        """The basis at the Gauss points, which no change of size alters: its slopes, and its values in metal."""
+        return element_slopes(self.mesh, basis), basis.T[:, self.mesh.elements[self.mesh.conductor != NO_METAL]] @ SHAPE.T
+
+    def network(
+        self, quadrature: Quadrature, sampled: tuple[tuple[np.ndarray, np.ndarray], np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """(r, t, v) of Z = r/σ + Σ s·v·vᵀ/(1 + s·σ·t)."""
+        slopes, values = sampled
+        metal = self.mesh.conductor != NO_METAL
+        members, weight = self.members[:, metal], (self.conductivity * quadrature.area)[metal]
+        conductances = (members * weight).sum(axis=(1, 2))
+        means = np.tensordot(values, members * weight, ((1, 2), (1, 2))) / conductances
+        mass = gram(values - np.tensordot(means, members, 1), weight)
+        stiffness = sum(gram(part, quadrature.area) for part in quadrature.gradient(slopes))
+        whiten = np.linalg.inv(np.linalg.cholesky(stiffness))
+        times, modes = np.linalg.eigh(whiten @ mass @ whiten.T)
+        couplings = np.sqrt(MU0 * self.share) * modes.T @ whiten @ means @ self.loops
+        return self.share * self.loops.T / conductances @ self.loops, MU0 * np.maximum(times, 0), couplings

@@ -1,0 +1,29 @@
+"""From a geometry to its Solution."""
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from .eddy import EddyCurrents
+from .elements import Quadrature
+from .geometry import Geometry
+from .mesh import Mesh
+from .solution import SIZE_STEP, Solution
+from .static import Electrostatics
+
+
+@threadpool_limits.wrap(limits=1)  # threads slow matrices this small
+def solve(geometry: Geometry) -> Solution:
+    """Solve a cross-section, and its neighbours in each size on the same mesh and basis."""
+    mesh = Mesh(geometry)
+    statics, eddy = Electrostatics(mesh), EddyCurrents(mesh)
+    nominal = Quadrature(mesh.vertices(geometry))
+    corrections = statics.corrections(nominal, statics.potentials(nominal))
+    sampled = eddy.sample(eddy.basis(nominal))
+    neighbours = [geometry.resized({name: size * np.exp(SIZE_STEP)}) for name, size in geometry.sizes.items()]
+    rows = []
+    for section in (geometry, *neighbours):
+        quadrature = Quadrature(mesh.vertices(section))
+        vacuum = statics.potentials(quadrature)
+        energies = statics.energies(quadrature, np.hstack([vacuum, corrections]))
+        rows.append((energies, statics.inverse_widths(quadrature, vacuum, section), *eddy.network(quadrature, sampled)))
+    return Solution(*(np.array(column) for column in zip(*rows)))

@@ -1,0 +1,64 @@
+"""Electrostatics: capacitance for any permittivities, and inverse widths by the incremental-inductance rule."""
+
+import numpy as np
+
+from .elements import BandedSystem, Quadrature, apply, element_slopes, gram
+from .geometry import AIR, Geometry
+from .mesh import NO_METAL, Mesh
+
+
+class Electrostatics:
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+        self.traces = len(mesh.geometry.widths)
+        self.copies = 2 if mesh.mirrored else 1
+        self.system = BandedSystem(mesh, mesh.elements[mesh.conductor != NO_METAL].ravel())
+        self.drive = np.zeros((mesh.size, self.traces))
+        for trace in range(self.traces):
+            self.drive[mesh.elements[mesh.conductor == trace], trace] = 1.0
+        # For each term of the energy, which elements it weighs in x and in y.
+        self.regions = np.array(
+            [
+                [(mesh.material == material) * (axis in direction) for axis in "xy"]
+                for material, direction in mesh.geometry.terms
+            ],
+            dtype=float,
+        )[..., None]
+
+    def potentials(self, quadrature: Quadrature, permittivities: np.ndarray | None = None) -> np.ndarray:
+        """A column for each trace at 1 V, with a real permittivity for each term; vacuum by default."""
+        weights = np.ones(len(self.regions)) if permittivities is None else permittivities
+        matrices = quadrature.stiffness(*np.tensordot(weights, self.regions, 1))
+        return self.drive - self.system.factorise(matrices)(apply(self.mesh, matrices, self.drive))
+
+    def corrections(self, quadrature: Quadrature, vacuum: np.ndarray) -> np.ndarray:
+        """A few fields that span how the potential leaves the vacuum's as the permittivities vary."""
+        is_air = np.array([material == AIR for material, _ in self.mesh.geometry.terms])
+        if len(is_air) == 1:
+            return vacuum[:, :0]
+        typical = np.where(is_air, 1.0, 3.0)
+        samples = [typical] if is_air.any() else []
+        samples += [typical * (1 + 1.5 * unit) for unit in np.eye(len(is_air))[~is_air]]
+        changes = np.hstack([self.potentials(quadrature, sample) - vacuum for sample in samples])
+        changes[self.system.free] = np.linalg.qr(changes[self.system.free])[0]
+        return changes
+
+    def energies(self, quadrature: Quadrature, basis: np.ndarray) -> np.ndarray:
+        """Each term's energy matrix over ε0, (terms, basis, basis)."""
+        in_x, in_y = quadrature.gradient(element_slopes(self.mesh, basis))
+        return self.copies * np.array(
+            [gram(in_x, quadrature.area * x) + gram(in_y, quadrature.area * y) for x, y in self.regions]
+        )
+
+    def inverse_widths(self, quadrature: Quadrature, vacuum: np.ndarray, geometry: Geometry) -> np.ndarray:
+        """(faces, n, n): the growth of L/μ0 as each face recedes, from the shape derivative of the field energy."""
+        in_x, in_y = quadrature.gradient(element_slopes(self.mesh, vacuum))
+        area = self.copies * quadrature.area
+        elastance = np.linalg.inv(gram(in_x, area) + gram(in_y, area))
+        widths = []
+        for motion in self.mesh.recessions(geometry):
+            (xx, xy), (yx, yy) = quadrature.vertex_gradient(motion[0]), quadrature.vertex_gradient(motion[1])
+            shear = np.tensordot(in_x * (area * (xy + yx)), in_y, ((1, 2), (1, 2)))
+            change = gram(in_x, area * (yy - xx)) + gram(in_y, area * (xx - yy)) - shear - shear.T
+            widths.append(-elastance @ change @ elastance)
+        return np.array(widths)

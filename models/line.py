@@ -1,0 +1,209 @@
+"""The line model: γ² are the eigenvalues of Z·Y, with
+
+    Z = Z_smooth(f) + K0(f)·√(jωμ0/σ)·(K_TC + K_GC)        Y = jω·C(ε(f))
+
+The fields are solved outside. What comes in is a table of them, with their slopes by size and conductivity.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from . import conductors, dispersion
+from .arrays import Array, inverse, namespace, product
+from .constants import EPS0, MU0
+from .fields.geometry import FACES, Geometry
+from .fields.solution import SIZE_STEP, Solution
+from .materials import Materials, Values
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The structure of a line's tables. Lines that share it share compiled code."""
+
+    kind: str
+    traces: int
+    sizes: tuple[str, ...]
+    terms: tuple[tuple[str, str], ...]
+    plane_conductivity: float = 1.0
+
+
+class Expansion(NamedTuple):
+    """A quantity near the solved section: exp(rates·u)·(value + u·rest), for shifts u in the logs of its variables.
+
+    Nearly all of a change is a power law, which this form follows far better than a tangent does.
+    """
+
+    value: Array
+    rates: Array
+    rest: Array
+
+    def at(self, shifts: Array) -> Array:
+        xp = namespace(shifts, self.value)
+        along = shifts.reshape((-1,) + (1,) * self.value.ndim)
+        return xp.exp((along * self.rates).sum(0)) * (self.value + (along * self.rest).sum(0))
+
+
+def _expand(rows: np.ndarray, magnitudes: np.ndarray) -> Expansion:
+    rates = np.log(magnitudes[1:] / magnitudes[0]) / SIZE_STEP
+    return Expansion(rows[0], rates, (rows[1:] * np.exp(-SIZE_STEP * rates) - rows[0]) / SIZE_STEP)
+
+
+class Tables(NamedTuple):
+    frequency: Array
+    sizes: Array
+    conductivity: Array
+    internal: Expansion  # (frequencies, n, n), by the sizes and then the conductivity
+    inverse_widths: Expansion  # (faces, n, n)
+    energies: Expansion  # (terms, n + r, n + r)
+
+
+class Adjustment(NamedTuple):
+    """How a line differs from its tables."""
+
+    sizes: Array  # shifts in log size
+    conductivity: Array = 0.0  # shift in log conductivity
+    conductor_loss: Array = 1.0  # a factor, for the solver's own error
+    dispersion: Array = 1.0  # a factor, for the dispersion formula's error
+    rough: Array = 1.0  # 0 for smooth foil
+
+
+def layout_of(geometry: Geometry) -> Layout:
+    return Layout(geometry.kind, len(geometry.widths), tuple(geometry.sizes), geometry.terms, geometry.plane_conductivity)
+
+
+def tabulate(
+    geometry: Geometry, solution: Solution, frequency: np.ndarray, conductivity: float, conductor: str = "eddy"
+) -> Tables:
+    conductivities = (conductivity, conductivity * np.exp(SIZE_STEP))
+    if conductor == "analytic":
+        ratio = geometry.plane_conductivity
+        limits = conductors.fit_broyde(solution, ratio)
+        here, shifted = (conductors.analytic(solution, frequency, sigma, ratio, limits) for sigma in conductivities)
+    else:
+        here = conductors.eddy(solution, frequency, conductivities[0])
+        shifted = conductors.eddy(Solution(*(part[:1] for part in solution)), frequency, conductivities[1])
+    internal, traces = np.concatenate([here, shifted[:1]]), len(geometry.widths)
+    widths, energies = solution.inverse_widths, solution.energies
+    return Tables(
+        frequency,
+        np.array(list(geometry.sizes.values())),
+        np.float64(conductivity),
+        _expand(internal, np.einsum("sfii->sf", internal)[..., None, None]),
+        _expand(widths, np.einsum("sfii->s", widths)[:, None, None, None]),
+        _expand(energies, np.einsum("stii->s", energies[..., :traces, :traces])[:, None, None, None]),
+    )
+
+
+def effective_line(material: str, frequency: np.ndarray) -> tuple[Layout, Tables]:
+    """A line of unknown section: perfect conductors in one dielectric, which takes all of the loss and delay."""
+
+    def constant(value: np.ndarray, variables: int = 0) -> Expansion:
+        return Expansion(value, np.zeros((variables, 1, 1, 1)), np.zeros((variables, *value.shape)))
+
+    internal, widths = constant(np.zeros((len(frequency), 1, 1), complex), 1), constant(np.zeros((len(FACES), 1, 1)))
+    tables = Tables(frequency, np.zeros(0), np.float64(1.0), internal, widths, constant(np.full((1, 1, 1), 4.0)))
+    return Layout("effective", 1, (), ((material, "xy"),)), tables
+
+
+def capacitance(energies: Array, permittivities: list[Array], traces: int) -> Array:
+    """C/ε0, (frequencies, n, n): the least field energy that the corrections allow, by eliminating them in turn."""
+    matrix = sum(permittivity[:, None, None] * energies[term] for term, permittivity in enumerate(permittivities))
+    for _ in range(energies.shape[-1] - traces):
+        matrix = matrix[:, :-1, :-1] - matrix[:, :-1, -1:] * matrix[:, -1:, :-1] / matrix[:, -1:, -1:]
+    return matrix
+
+
+def modal_values(matrix: Array) -> list[Array]:
+    """Eigenvalues of a stack of matrices. For a pair: the more nearly differential mode, then the common one."""
+    xp = namespace(matrix)
+    if matrix.shape[-1] == 1:
+        return [matrix[:, 0, 0]]
+    if matrix.shape[-1] > 2:
+        return list(xp.sort(xp.linalg.eigvals(matrix), axis=-1).T)
+    a, b, c, d = matrix[:, 0, 0], matrix[:, 0, 1], matrix[:, 1, 0], matrix[:, 1, 1]
+    mean, split = (a + d) / 2, -(b + c) / 2
+    split = split + 1e-14 * mean  # uncoupled twins have no split
+    split = split * xp.sqrt(1 + ((a - d) ** 2 - (b - c) ** 2) / (4 * split**2))
+    return [mean + split, mean - split]
+
+
+def _with_dispersion(layout: Layout, sizes: Array, frequency: Array, substrate: Array, effective: Array, strength: Array) -> Array:
+    """The matrix of effective permittivity, with each eigenvalue replaced by its dispersed value."""
+    static = modal_values(effective)
+    named = {name: sizes[index] for index, name in enumerate(layout.sizes)}
+    moved = dispersion.dispersed(layout.kind, named, frequency, substrate, static, strength)
+    if layout.traces == 1:
+        return moved[0][:, None, None]
+    slope = (moved[1] - moved[0]) / (static[1] - static[0])
+    return (moved[0] - slope * static[0])[:, None, None] * np.eye(2) + slope[:, None, None] * effective
+
+
+def per_metre(
+    layout: Layout,
+    tables: Tables,
+    materials: Materials,
+    values: Values,
+    adjustment: Adjustment | None = None,
+    curves: Array = None,
+) -> tuple[Array, Array]:
+    """Series impedance and shunt admittance, each (frequencies, n, n)."""
+    adjustment = adjustment or Adjustment(np.zeros(len(layout.sizes)))
+    xp = namespace(tables.frequency, *adjustment, *values.values())
+    frequency, traces = tables.frequency, layout.traces
+    s = 2j * np.pi * frequency[:, None, None]
+    energies, widths = tables.energies.at(adjustment.sizes), tables.inverse_widths.at(adjustment.sizes)
+    vacuum = energies.sum(0)[:traces, :traces]
+
+    internal = tables.internal.at(xp.append(adjustment.sizes, adjustment.conductivity))
+    if materials.levels:
+        conductivity = tables.conductivity * xp.exp(adjustment.conductivity)
+        excess = materials.roughness(values, frequency, conductivity, curves)
+        if (ratio := layout.plane_conductivity) != 1:
+            planes = materials.roughness(values, frequency, conductivity * ratio, curves) / np.sqrt(ratio)
+            excess = xp.concatenate([excess[:2], planes[2:]])
+        skin = (1 + 1j) * xp.sqrt(s.imag * MU0 / 2) / xp.sqrt(conductivity)
+        internal = internal + adjustment.rough * skin * (excess[:, :, None, None] * widths[:, None]).sum(0)
+    series = s * MU0 * inverse(vacuum) + adjustment.conductor_loss * internal
+
+    permittivities = [materials.permittivity(values, frequency, *term) for term in layout.terms]
+    shunt = capacitance(energies, permittivities, traces)
+    if materials.layer:
+        # To first order in its thickness, the layer adds elastance in proportion to the inverse widths.
+        contrast = 1 / materials.layer_permittivity(values, frequency) - 1 / permittivities[0]
+        coating = adjustment.rough * 1e-6 * values["erd_thickness_um"] * contrast[:, None, None] * widths.sum(0)
+        shunt = inverse(inverse(shunt) + coating)
+    if (layout.kind, traces) in dispersion.FORMULAS:
+        sizes, effective = tables.sizes * xp.exp(adjustment.sizes), product(inverse(vacuum), shunt)
+        effective = _with_dispersion(layout, sizes, frequency, permittivities[0], effective, adjustment.dispersion)
+        shunt = product(vacuum, effective)
+    return series, s * EPS0 * shunt
+
+
+def propagation(series: Array, shunt: Array) -> Array:
+    """γ of each mode, (modes, frequencies)."""
+    xp = namespace(series, shunt)
+    return 1j * xp.sqrt(-xp.stack(modal_values(product(series, shunt))))
+
+
+def impedance(series: Array, shunt: Array, sign: float = -1.0) -> Array:
+    """Characteristic impedance of one trace; of a pair, the differential one, or with `sign` = 1 the common one."""
+    xp = namespace(series, shunt)
+    if series.shape[-1] == 1:
+        return xp.sqrt(series[:, 0, 0] / shunt[:, 0, 0])
+    pattern = np.array([[1.0, sign], [sign, 1.0]])
+    return 2**-sign * xp.sqrt((series * pattern).sum((1, 2)) / (shunt * pattern).sum((1, 2)))
+
+
+def scattering(series: np.ndarray, shunt: np.ndarray, length: float, reference: float = 50.0) -> np.ndarray:
+    """S-parameters of a length of line, (frequencies, 2n, 2n): near ends first, then far ends."""
+    squares, modes = np.linalg.eig(series @ shunt)
+    gamma, identity = 1j * np.sqrt(-squares), np.eye(series.shape[-1])
+    half = np.tanh(gamma * length / 2)[:, None]
+    currents = reference * np.linalg.solve(series, modes * gamma[:, None])
+    # Cut in the middle, the line is open for equal drives and shorted for opposite ones.
+    even = (modes - currents * half) @ np.linalg.inv(modes + currents * half)
+    odd = 2 * (modes * half) @ np.linalg.inv(modes * half + currents) - identity
+    reflection, transmission = (even + odd) / 2, (even - odd) / 2
+    return np.block([[reflection, transmission], [transmission, reflection]])
