@@ -96,14 +96,17 @@ def tabulate(
     )
 
 
-def effective_line(material: str, frequency: np.ndarray) -> tuple[Layout, Tables]:
-    """A line of unknown section: perfect conductors in one dielectric, which takes all of the loss and delay."""
+def effective_line(material: str, frequency: np.ndarray, dk: float) -> tuple[Layout, Tables]:
+    """A line of unknown section: perfect conductors in one dielectric, which takes all of the loss and delay.
+
+    Its γ needs no impedance, and GMS-parameters give none: it is 50 ohm at this `dk`.
+    """
 
     def constant(value: np.ndarray, variables: int = 0) -> Expansion:
         return Expansion(value, np.zeros((variables, 1, 1, 1)), np.zeros((variables, *value.shape)))
 
     internal, widths = constant(np.zeros((len(frequency), 1, 1), complex), 1), constant(np.zeros((len(FACES), 1, 1)))
-    tables = Tables(frequency, np.zeros(0), np.float64(1.0), internal, widths, constant(np.full((1, 1, 1), 4.0)))
+    tables = Tables(frequency, np.zeros(0), np.float64(1.0), internal, widths, constant(np.full((1, 1, 1), np.sqrt(MU0 / EPS0 / dk) / 50)))
     return Layout("effective", 1, (), ((material, "xy"),)), tables
 
 

@@ -1,0 +1,43 @@
+"""Five optimizers behind one interface: a module each, with `minimise(objective, start, max_steps) -> Solution`."""
+
+import importlib
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..residuals import Data, Structure
+
+
+@dataclass(frozen=True)
+class Objective:
+    """χ² over the `free` coordinates, within bounds; the others stay where the start has them."""
+
+    structure: Structure
+    data: Data
+    free: np.ndarray
+    lower: np.ndarray  # of all coordinates
+    upper: np.ndarray
+    width: int  # Jacobian columns that the compiled function takes at once
+
+    def holding(self, index: int) -> "Objective":
+        return replace(self, free=self.free[self.free != index])
+
+
+class Solution(NamedTuple):
+    x: np.ndarray
+    residuals: np.ndarray
+    converged: bool
+    evaluations: int  # of the residuals, with or without derivatives
+    history: list[float]  # χ² as it fell
+
+    @property
+    def cost(self) -> float:
+        return float(self.residuals @ self.residuals)
+
+
+def minimise(name: str, objective: Objective, start: np.ndarray, max_steps: int) -> Solution:
+    start = start.copy()
+    start[objective.free] = start.clip(objective.lower, objective.upper)[objective.free]
+    module = importlib.import_module(f".{name if len(objective.free) else 'lm'}", __name__)
+    return module.minimise(objective, start, max_steps)

@@ -1,0 +1,2 @@
+# The eddy-current field solution.
+model: eddy

@@ -1,0 +1,18 @@
+defaults:
+  - scenario: auto
+  - dielectric: wideband_debye
+  - roughness: auto
+  - conductor: eddy
+  - optimizer: lm
+  - tracking: local
+  - report: html
+  - _self_
+  - experiment: null
+
+match: gamma   # or gms; a stage may choose for itself
+starts: 3      # starting points for each roughness model
+fix: {}        # fix.df=0.004, or with a tolerance fix.df=0.004+-0.0004
+start: {}      # start.sr_um=0.3
+bounds: {}     # bounds.rf=[1.5,6]
+free: []       # more parameters to fit: free=[m2,conductivity]
+report_at: []  # frequencies at which to quote Dk, Df and loss: report_at=[14GHz,28GHz]

@@ -1,0 +1,2 @@
+name: adam
+max_steps: 8000

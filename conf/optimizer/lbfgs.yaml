@@ -1,0 +1,2 @@
+name: lbfgs
+max_steps: 600

@@ -1,0 +1,2 @@
+name: lm
+max_steps: 200

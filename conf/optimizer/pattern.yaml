@@ -1,0 +1,2 @@
+name: pattern
+max_steps: 3000

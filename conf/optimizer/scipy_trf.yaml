@@ -1,0 +1,2 @@
+name: scipy_trf
+max_steps: 300

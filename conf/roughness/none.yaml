@@ -1,0 +1,2 @@
+model: none
+causal: true

@@ -1,0 +1,179 @@
+"""A validated board: its description, where its files are, and its cross-sections."""
+
+import difflib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ...models.conductors import at_temperature
+from ...models.constants import COPPER
+from ...models.fields.geometry import LAMINATE, Geometry
+from ..problems import InputError
+from . import schema
+from .document import Place, read_document
+from .schema import Description, Line
+from .text import locate
+from .units import Quantity
+
+BOARD_FILE = "board.yaml"
+PLACEHOLDER = "FILL_IN"
+_KEYS = sorted({key for model in schema.Strict.__subclasses__() for key in model.model_fields})
+
+
+@dataclass(frozen=True)
+class Board:
+    description: Description
+    written: Mapping[str, Any]  # as the user gave it, units and all
+    path: Path | None = None
+    rows: Mapping[Place, int] = field(default_factory=dict)
+
+    @property
+    def lines(self) -> list[Line]:
+        return self.description.lines
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent if self.path else Path()
+
+    @property
+    def name(self) -> str:
+        return self.description.name or (self.path.resolve().parent.name if self.path else "board")
+
+    @property
+    def calibrated(self) -> bool:
+        return self.description.calibrated is not False and not self.description.switch_terms
+
+    def where(self, line: Line | None = None) -> str:
+        """The start of a message about the board, or about one of its lines."""
+        if line is None:
+            return str(self.path or "the board")
+        return f"{_where(self.path, self.rows, ('lines', self.lines.index(line)))} ('{line.name}')"
+
+    def file(self, written: str) -> Path:
+        path = locate(self.folder, written)
+        try:
+            present = path.exists()
+        except (OSError, ValueError):
+            present = False
+        if not present:
+            raise InputError(
+                f"{self.where()} names {written}, but {path} does not exist. Paths are relative to the board file; "
+                "correct this one."
+            )
+        return path
+
+    def inputs(self) -> dict[str, Path]:
+        """Every file that a fit reads, by the name that the board gives it."""
+        names = [entry.path for line in self.lines for entry in (*line.files, *line.waveforms, line.table) if entry]
+        if terms := self.description.switch_terms:
+            names += [terms.forward, terms.reverse]
+        own = {self.path.name: self.path} if self.path else {}
+        return own | {name: self.file(name) for name in names if name}
+
+    @property
+    def conductivity(self) -> Quantity:
+        """The traces' conductivity as measured: from DC resistance, or else as stated and scaled by temperature."""
+        measured = [(line.dc_resistance, self.geometry(line)) for line in self.lines if line.dc_resistance]
+        if measured:
+            each = [1 / (r.value * (g.widths[0] - g.undercut) * g.thickness) for r, g in measured]
+            if not 1e6 < (mean := sum(each) / len(each)) < 1e8:
+                raise InputError(f"{self.where()}: `dc_resistance` implies {mean:.3g} S/m, which no foil has. Check it.")
+            return Quantity(mean)
+        value, tolerance = self.description.conductivity or Quantity(COPPER)
+        return Quantity(self._warmed(value), tolerance and self._warmed(tolerance))
+
+    def _warmed(self, conductivity: float) -> float:
+        celsius = self.description.temperature
+        return conductivity if celsius is None else at_temperature(conductivity, celsius)
+
+    def geometry(self, line: Line, anisotropic: bool = False) -> Geometry:
+        """A line's nominal cross-section, with the stated etch applied. `anisotropic` concerns the laminate."""
+        section, description = line.section, self.description
+        if section is None:
+            raise InputError(f"{self.where(line)} has no `section`, which this needs. Add one.")
+        etch = description.etch.value if description.etch else 0.0
+        widths = [width.value + etch for width in section.width] * (section.count // len(section.width))
+        spacing, gap = (size.value - etch if size else 0.0 for size in (section.spacing, section.gap))
+        undercut = (section.width[0].value - section.top_width.value) / 2 if section.top_width else 0.0
+        clearances = [size for size, stated in ((spacing, section.spacing), (gap, section.gap)) if stated]
+        if min(widths) <= 2 * max(undercut, 0) + 1e-7 or min(clearances, default=1) <= 2 * max(-undercut, 0) + 1e-7:
+            raise InputError(f"{self.where(line)}: `etch` or `top_width` closes a width or a gap. Check the sizes.")
+        above, mask = section.above.value if section.above else 0.0, section.mask.thickness.value if section.mask else 0.0
+        span = sum(widths) + spacing * (len(widths) - 1) + 2 * gap + 4 * mask
+        # Rounded up to whole centimetres, so that small changes of size leave it alone.
+        breadth = section.plane_breadth or 0.01 * (1 + (1.5 * span + 60 * max(section.below.value, above)) // 0.01)
+        if breadth < 1.2 * span:
+            raise InputError(f"{self.where(line)}: `plane_breadth` is hardly wider than the traces. Widen or remove it.")
+        planes = description.plane_conductivity
+        stated = description.conductivity.value if description.conductivity else COPPER
+        layers = [name for name, material in description.materials.items() if material.dk_in_plane]
+        return Geometry(
+            kind=section.kind,
+            widths=tuple(widths),
+            thickness=section.thickness.value,
+            below=section.below.value,
+            above=above,
+            spacing=spacing,
+            gap=gap,
+            undercut=undercut,
+            mask=mask,
+            plane_thickness=section.plane_thickness.value,
+            plane_breadth=breadth,
+            plane_conductivity=planes / stated if planes else 1.0,
+            below_material=section.below_material,
+            above_material=section.above_material,
+            mask_material=section.mask.material if section.mask else LAMINATE,
+            anisotropic=(*layers, *[LAMINATE] * anisotropic),
+        )
+
+
+def _where(path: Path | None, rows: Mapping[Place, int], place: Place) -> str:
+    known = next((place[:end] for end in range(len(place), 0, -1) if place[:end] in rows), None)
+    dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
+    dotted = dotted.removesuffix("[0]") if known and len(known) < len(place) else dotted
+    return ", ".join(filter(None, [str(path or "the board"), known and f"line {rows[known]}", dotted]))
+
+
+def _cause(error: Mapping[str, Any]) -> str:
+    key = str(error["loc"][-1]) if error["loc"] else ""
+    if error["input"] == PLACEHOLDER:
+        return "this is still marked FILL_IN. Put the real value in its place"
+    if error["type"] == "extra_forbidden":
+        if re.match(r"\d", key):
+            return "a comma splits this value in two. Write decimals with a point"
+        close = difflib.get_close_matches(key, [known for known in _KEYS if known != key], 1)
+        return f"`{key}` is an unknown key here. " + (f"Did you mean `{close[0]}`?" if close else "Remove or move it")
+    if error["type"] == "missing":
+        return "this is required and missing. Add it"
+    if error["type"] == "too_long":
+        return f"this has more entries than the limit of {error['ctx']['max_length']}. Use fewer"
+    if error["type"] == "model_type":
+        return "this must be a mapping of keys to values. Check the indentation"
+    return error["msg"].removeprefix("Value error, ")
+
+
+def load_board(source: "str | Path | Mapping[str, Any] | Board") -> Board:
+    """Read and validate a board file, a folder that holds `board.yaml`, or the same content as a mapping."""
+    if isinstance(source, Board):
+        return source
+    path, rows = None, {}
+    if isinstance(source, Mapping):
+        content = source
+    else:
+        path = Path(source) / BOARD_FILE if Path(source).is_dir() else Path(source)
+        content, rows = read_document(path)
+    try:
+        board = Board(Description.model_validate(content), content, path, rows)
+    except ValidationError as failure:
+        errors = failure.errors()
+        messages = [f"{_where(path, rows, error['loc'])}: {_cause(error)}" for error in errors[:8]]
+        messages = [message if message.endswith("?") else f"{message}." for message in messages]
+        raise InputError("\n".join(messages + [f"And {len(errors) - 8} more."] * (len(errors) > 8))) from None
+    for line in board.lines:
+        if line.section:
+            board.geometry(line)
+    return board

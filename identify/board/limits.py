@@ -1,0 +1,14 @@
+"""Limits on input, far above real use, past which it is refused before it can exhaust the machine."""
+
+DATA_FILE_BYTES = 200_000_000
+BOARD_FILE_BYTES = 200_000
+TEXT_ROWS = 2_500_000
+ROW_CHARACTERS = 200_000
+POINTS = 500_001
+VALUES = 12_000_000  # numbers in one file
+PORTS = 64
+LINES = 64
+FILES_PER_LINE = 64
+TRACES = 8
+YAML_DEPTH = 16
+YAML_NODES = 50_000  # with aliases expanded

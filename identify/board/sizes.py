@@ -1,0 +1,50 @@
+"""The unknowns behind a section's sizes: what the board file states, and how each one moves the geometry."""
+
+from typing import NamedTuple
+
+from .board import Board
+from .schema import Line
+from .units import Quantity
+
+_SHARED = ("thickness", "below", "above", "plane_thickness", "mask")
+
+
+class Unknown(NamedTuple):
+    name: str  # as a fit's parameter, without its unit
+    key: str  # in the section
+    quantity: Quantity
+    moves: dict[str, float]  # each of the geometry's sizes, by so much a metre
+
+
+def _stated(line: Line) -> dict[str, Quantity]:
+    section = line.section
+    if section is None:
+        return {}
+    widths = section.width if len({width.value for width in section.width}) > 1 else section.width[:1]
+    stated = {f"width{index + 1}" if index else "width": width for index, width in enumerate(widths)}
+    keys = ("top_width", "thickness", "below", "above", "spacing", "gap", "plane_thickness")
+    stated |= {key: getattr(section, key) for key in keys if getattr(section, key)}
+    return stated | ({"mask": section.mask.thickness} if section.mask else {})
+
+
+def unknowns(board: Board, line: Line) -> list[Unknown]:
+    """A layer's size that several lines write alike is one unknown, named after the first; widths are each line's own."""
+    found, sizes = [], board.geometry(line).sizes
+    for key, quantity in _stated(line).items():
+        owner = line if key not in _SHARED else next(one for one in board.lines if _stated(one).get(key) == quantity)
+        moves = {"undercut": -0.5} if key == "top_width" else {key: 1.0}
+        if moves.keys() <= sizes.keys():
+            found.append(Unknown(f"{owner.name}.{key}", key, quantity, moves))
+    if board.description.etch:
+        moves = {size: 1.0 if size.startswith("width") else -1.0 for size in sizes if size.startswith(("width", "spacing", "gap"))}
+        found.append(Unknown("etch", "etch", board.description.etch, moves))
+    return found
+
+
+def size_tolerances(board: Board, line: Line) -> dict[str, float]:
+    """The worst case of the stated tolerances, for each of the geometry's sizes."""
+    found = unknowns(board, line)
+    return {
+        size: sum(abs(unknown.moves.get(size, 0)) * (unknown.quantity.tolerance or 0) for unknown in found)
+        for size in board.geometry(line).sizes
+    }

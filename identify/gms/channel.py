@@ -1,0 +1,56 @@
+"""One mode of one line, as measured: its propagation constant, the noise in it, and which points to use."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.constants import C0, DB_PER_NEPER, INCH
+from .robust import running_mean
+
+
+def loss_db_per_in(gamma: np.ndarray) -> np.ndarray:
+    return gamma.real * DB_PER_NEPER * INCH
+
+
+def delay_ps_per_in(frequency: np.ndarray, gamma: np.ndarray) -> np.ndarray:
+    return gamma.imag / (2 * np.pi * frequency) * INCH * 1e12
+
+
+def effective_permittivity(frequency: np.ndarray, gamma: np.ndarray) -> np.ndarray:
+    return (gamma.imag * C0 / (2 * np.pi * frequency)) ** 2
+
+
+def group_delay_ps_per_in(frequency: np.ndarray, gamma: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """The slope of the usable phase, over an aperture of 2 % of the points."""
+    if usable.sum() < 2:
+        usable = np.ones_like(usable)
+    f, aperture = frequency[usable], int(usable.sum()) // 100
+    slope = running_mean(np.gradient(gamma.imag[usable]), aperture) / running_mean(np.gradient(f), aperture)
+    return np.interp(frequency, f, slope) / (2 * np.pi) * INCH * 1e12
+
+
+@dataclass(frozen=True)
+class Channel:
+    line: str
+    mode: str  # single, differential or common
+    frequency: np.ndarray
+    gamma: np.ndarray  # 1/m
+    noise: np.ndarray  # (2, frequencies): the standard deviations of α and of β
+    usable: np.ndarray
+    length: float = INCH  # the difference between the longest and the shortest line
+    length_tolerance: float = 0.0  # relative standard deviation, from the stated tolerances
+    scatter: tuple[float, float] = (0.0, 0.0)  # relative standard deviations of loss and delay, between coupons
+
+    @property
+    def label(self) -> str:
+        return self.line if self.mode == "single" else f"{self.line} ({self.mode})"
+
+    @property
+    def band(self) -> tuple[float, float]:
+        frequency = self.frequency[self.usable]
+        return float(frequency[0]), float(frequency[-1])
+
+    @property
+    def permittivity(self) -> float:
+        """A typical effective permittivity."""
+        return float(np.median(effective_permittivity(self.frequency, self.gamma)[self.usable]))

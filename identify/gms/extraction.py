@@ -1,0 +1,124 @@
+"""Extract every line of a board, and check the measurements against what the board file says."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.conductors import eddy
+from ...models.constants import C0
+from ...models.fields.solution import SIZE_STEP
+from ..board.board import Board
+from ..board.schema import Line
+from ..board.sizes import size_tolerances
+from ..cache import solved
+from ..problems import InputError, Notices, band_text
+from .channel import Channel, effective_permittivity, loss_db_per_in
+from .from_files import Evidence, channels_from_files
+from .from_table import channels_from_table
+from .from_waveforms import channels_from_waveforms
+from .multiline import Coupons
+from .screening import FEWEST_POINTS
+from .tdr import Plateau
+
+QUOTED_FREQUENCIES = (4e9, 8e9, 12.89e9, 16e9)
+MOST_IMPEDANCE_ERROR = 0.07
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """A board's measured propagation constants: a channel for each line and mode."""
+
+    board: Board
+    channels: list[Channel]
+    evidence: Evidence
+    warnings: Notices
+
+    def quoted_losses(self, extra: tuple[float, ...] = ()) -> list[dict]:
+        """Delta-L style figures: the smoothed loss per inch with its 95 % uncertainty, where the band has them."""
+        return [
+            {"line": channel.line, "mode": channel.mode, "frequency_hz": frequency, **quote}
+            for channel in self.channels
+            for frequency in sorted({*QUOTED_FREQUENCIES, *extra})
+            if (quote := _smoothed_loss(channel, frequency))
+        ]
+
+
+def _smoothed_loss(channel: Channel, at: float) -> dict[str, float] | None:
+    f, alpha, noise = (values[channel.usable] for values in (channel.frequency, channel.gamma.real, channel.noise[0]))
+    if len(f) < FEWEST_POINTS or not f[0] <= at <= f[-1] * 1.001:
+        return None
+    near = abs(f - at) <= max(0.2 * at, np.sort(abs(f - at))[FEWEST_POINTS - 1])
+    rows = np.column_stack([np.sqrt(f / at), f / at])[near] / noise[near, None]
+    influence = np.linalg.pinv(rows)
+    misfit = alpha[near] / noise[near] - rows @ influence @ (alpha / noise)[near]
+    # Ripple does not average away as noise does: count the independent stretches of it.
+    correlation = np.clip(misfit[1:] @ misfit[:-1] / (misfit @ misfit + 1e-300), 0, 1 - 2 / near.sum())
+    inflation = max(1.0, np.mean(misfit**2) * (1 + correlation) / (1 - correlation))
+    value = influence.sum(0) @ (alpha / noise)[near]
+    variance = inflation * (influence.sum(0) ** 2).sum() + value**2 * (channel.length_tolerance**2 + channel.scatter[0] ** 2)
+    loss, uncertainty = loss_db_per_in(np.array([value, 1.96 * np.sqrt(variance)])).tolist()
+    return {"loss_db_per_in": loss, "uncertainty_db_per_in": uncertainty}
+
+
+def _channels(board: Board, line: Line, evidence: Evidence, notices: Notices) -> list[Channel]:
+    description = board.description
+    lengths = sorted((entry.length for entry in (*line.files, *line.waveforms)), key=lambda length: length.value)
+    highest = max([16.0, *(1.5 * point.dk.value for point in description.datasheet)])
+    coupons = Coupons(line.name, [], lengths, np.zeros(0), description.band or (0.0, np.inf), highest)
+    if line.table:
+        return channels_from_table(board, line, line.table, coupons, notices)
+    if not lengths or lengths[-1].value - lengths[0].value < 1e-6:
+        raise InputError(
+            f"{board.where(line)} has {'only one length' if lengths else 'no measurements'}. The launches cancel only "
+            "between two different lengths: list at least two under `files`."
+        )
+    if line.files:
+        return channels_from_files(board, line, coupons, evidence, notices)
+    return channels_from_waveforms(board, line, coupons, notices)
+
+
+def _check_impedance(board: Board, line: Line, channel: Channel, tdr: Plateau, notices: Notices) -> dict[str, float]:
+    """Z0 = L·v needs no material model: the solver gives L, and the measurement v."""
+    geometry = board.geometry(line)
+    solution, loop = solved(geometry), np.array([1.0, -1.0])[: len(geometry.widths)]
+    inductance = solution.external_inductance @ loop @ loop
+    resistance = eddy(solution, np.array([1 / (2 * np.pi * tdr.time)]), board.conductivity.value)[0, 0].real @ loop @ loop
+    creep = 0.8 * resistance * tdr.time / inductance[0]  # the step response of the skin effect
+    permittivity = effective_permittivity(channel.frequency, channel.gamma)[channel.usable]
+    expected = float((1 + creep) * inductance[0] * C0 / np.sqrt(np.quantile(permittivity, 0.25)))
+    slopes, tolerances = np.log(inductance[1:] / inductance[0]) / SIZE_STEP, size_tolerances(board, line)
+    explained = sum(abs(slope * tolerances[name] / size) for slope, (name, size) in zip(slopes, geometry.sizes.items()))
+    if abs(np.log(tdr.ohms / expected)) > MOST_IMPEDANCE_ERROR + explained:
+        notices.add(
+            "impedance_mismatch",
+            f"{board.where(line)}: TDR {band_text(channel.frequency)} shows {tdr.ohms:.1f} ohm, but the stated "
+            f"sizes give {expected:.1f} ohm. A wrong width or height is the likely cause, and it would bias Df and "
+            "the roughness; measure a cross-section.",
+        )
+    return {"tdr": tdr.ohms, "solver": expected}
+
+
+def _check_finish(board: Board, line: Line, notices: Notices) -> None:
+    finish = line.finish or board.description.finish or ""
+    outer = not line.section or line.section.kind != "stripline"
+    if outer and re.search(r"enig|enepig|nickel|hard.?gold|\bni(\b|au|pd|p\b)", finish, re.IGNORECASE):
+        notices.add(
+            "nickel_finish",
+            f"{board.where(line)}: the finish '{finish}' holds nickel. It is magnetic and lossy over the whole band, "
+            "and its loss will be taken for roughness. Identify roughness on a stripline or on bare copper.",
+        )
+
+
+def extract_board(board: Board) -> Extraction:
+    board.inputs()  # a missing file shows before any slow work
+    evidence, notices, channels = Evidence(), Notices(), []
+    for line in board.lines:
+        found = _channels(board, line, evidence, notices)
+        if found[0].usable.sum() < FEWEST_POINTS:
+            raise InputError(f"{board.where(line)} has fewer than {FEWEST_POINTS} usable points. Widen `band`, or measure again.")
+        channels += found
+        _check_finish(board, line, notices)
+        if line.section and line.name in evidence.plateaus:
+            evidence.impedances[line.name] = _check_impedance(board, line, found[0], evidence.plateaus[line.name], notices)
+    return Extraction(board, channels, evidence, notices)

@@ -1,0 +1,163 @@
+"""From the modal transmissions of two or more lengths to one propagation constant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.constants import C0
+from ..board.units import Quantity
+from ..problems import InputError, Notices, band_text
+from .channel import Channel
+from .phase import Unwrapped, unwrap
+from .robust import running_median
+from .screening import FEWEST_POINTS, screen
+
+# Student's t over the normal quantile at 95 %, by degrees of freedom: few coupons say little about their scatter.
+_FEW_COUPONS = {1: 6.48, 2: 2.2, 3: 1.62, 4: 1.42, 5: 1.31, 6: 1.25}
+
+
+@dataclass(frozen=True)
+class Coupons:
+    """The measured lengths of one line, shortest first."""
+
+    line: str
+    names: list[str]
+    lengths: list[Quantity]
+    frequency: np.ndarray
+    band: tuple[float, float]
+    highest_permittivity: float
+
+    @property
+    def metres(self) -> np.ndarray:
+        return np.array([length.value for length in self.lengths])
+
+    def in_band(self, frequency: np.ndarray | None = None, name: str = "") -> np.ndarray:
+        """Which of the measured frequencies the board's `band` admits."""
+        frequency = self.frequency if frequency is None else frequency
+        inside = (frequency >= self.band[0] * (1 - 1e-9)) & (frequency <= self.band[1] * (1 + 1e-9))
+        if inside.sum() < FEWEST_POINTS:
+            raise InputError(
+                f"line '{self.line}': only {inside.sum()} points of {name or ', '.join(self.names)} lie in the band. "
+                "Widen `band`, or check the frequency unit."
+            )
+        return inside
+
+    def cite(self, index: int) -> str:
+        return f"{self.names[index]} ({self.metres[index] * 1e3:.5g} mm)"
+
+
+def _check_delays(coupons: Coupons, logs: list[Unwrapped]) -> None:
+    metres, delays = coupons.metres, np.array([log.delay for log in logs])
+    clear = [index for index, log in enumerate(logs) if log.clear.sum() >= FEWEST_POINTS]
+    for low, high in zip(clear, clear[1:]):
+        if metres[high] - metres[low] > 0.02 * np.ptp(metres) and delays[low] - delays[high] > 0.01 * np.ptp(delays):
+            raise InputError(
+                f"{coupons.cite(high)} has less delay than {coupons.cite(low)}, so their lengths are the wrong way "
+                "round. Swap them. If they are right, the phase has the wrong sign or the sweep is too coarse."
+            )
+    last = clear[-1]
+    if metres[last] == metres[0]:
+        return
+    permittivity = (C0 * delays[last] / (metres[last] - metres[0])) ** 2
+    if permittivity < 1e-4 and abs(delays[last]) * coupons.frequency[-1] < 0.01:
+        raise InputError(
+            f"{coupons.cite(0)} and {coupons.cite(last)} have the same delay, so they look like the same measurement "
+            "given twice. Name the other line's file."
+        )
+    if not 0.95 <= permittivity <= coupons.highest_permittivity:
+        raise InputError(
+            f"{coupons.cite(0)} and {coupons.cite(last)} differ by {delays[last] * 1e12:.4g} ps, which for these lengths "
+            f"means an impossible effective permittivity of {permittivity:.3g}. Check the lengths and their unit, the "
+            "files' frequency unit, and that the phase turns less than once a step. For a Dk above 16, state a `datasheet`."
+        )
+
+
+def _regress(metres: np.ndarray, values: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Slope against length, its variance, and the residuals, for each column."""
+    offsets = metres[:, None] - (weight * metres[:, None]).sum(0) / weight.sum(0)
+    variance = 1 / (weight * offsets**2).sum(0)
+    slope = (weight * offsets * values).sum(0) * variance
+    return slope, variance, values - (weight * values).sum(0) / weight.sum(0) - slope * offsets
+
+
+def _compare_coupons(
+    coupons: Coupons, exponents: np.ndarray, gamma: np.ndarray, noise: np.ndarray, notices: Notices
+) -> tuple[float, float]:
+    """The relative uncertainty of loss and of delay that three or more coupons show by disagreeing."""
+    metres, count = coupons.metres, len(coupons.names)
+    scatter = []
+    for part, sigma in ((np.real, noise[0]), (np.imag, noise[1])):
+        weight = part(gamma) / sigma**2
+        apparent = part(exponents) @ weight / (part(gamma) @ weight)  # each coupon's length, by its loss or delay
+        _, variance, residuals = _regress(metres, apparent[:, None], np.ones((count, 1)))
+        relative = float(np.sqrt((residuals**2).sum() / (count - 2) * variance[0]))
+        beyond_noise = relative > 4 / np.sqrt(part(gamma) @ weight)
+        scatter.append(min(relative * _FEW_COUPONS.get(count - 2, 1.15), 0.3) * beyond_noise)
+        if part is np.imag and len(set(metres)) > 2:
+            _check_lengths(coupons, apparent, residuals[:, 0], notices)
+    return scatter[0], scatter[1]
+
+
+def _check_lengths(coupons: Coupons, apparent: np.ndarray, residuals: np.ndarray, notices: Notices) -> None:
+    metres = coupons.metres
+    allowed = max(0.002 * np.ptp(metres), 1.5e-4) + max(length.tolerance or 0 for length in coupons.lengths)
+    if abs(residuals).max() <= allowed:
+        return
+    suspects = []
+    for index in range(len(metres)):
+        others = np.arange(len(metres)) != index
+        line = np.polyfit(apparent[others], metres[others], 1)
+        misfit = abs(np.polyval(line, apparent) - metres)
+        if misfit[others].max() <= max(allowed, 0.2 * misfit[index]):
+            suspects.append(f"{coupons.cite(index)} would be {np.polyval(line, apparent[index]) * 1e3:.4g} mm")
+    detail = f"If the others are right, {', or '.join(suspects)}." if suspects else f"See {', '.join(coupons.names)}."
+    notices.add(
+        "length_mismatch",
+        f"line '{coupons.line}': the delays {band_text(coupons.frequency)} do not follow the stated lengths. {detail} "
+        "Measure the lengths again.",
+    )
+
+
+def combine(coupons: Coupons, mode: str, transmissions: np.ndarray, signals: np.ndarray, notices: Notices) -> Channel:
+    """`transmissions` are relative to the shortest line; `signals` are the measured sizes, which set the weights."""
+    frequency, metres, count = coupons.frequency, coupons.metres, len(coupons.names)
+    name = f"line '{coupons.line}'" + f", {mode} mode" * (mode != "single")
+    in_band = coupons.in_band()
+    strengths = np.array([running_median(signal, 5) for signal in signals]) + 1e-12
+    logs = [unwrap(frequency, one, np.minimum(strength, strengths[0])) for one, strength in zip(transmissions, strengths)]
+    clear = np.array([log.clear for log in logs])
+    heard = (clear & (metres > metres[0])[:, None]).any(axis=0)
+    inside = heard & in_band
+    if inside.sum() < FEWEST_POINTS:
+        raise InputError(
+            f"{name}: {', '.join(coupons.names)} share no band with a steady signal. Check that they are through "
+            "measurements of one line, with the right `ports`, and with a step fine enough to follow the phase."
+        )
+    _check_delays(coupons, logs)
+    for index, log in enumerate(logs):
+        if (lost := in_band & ~log.clear).any():
+            notices.add(
+                "noise_floor",
+                f"{coupons.names[index]} ({name}) is lost in noise {band_text(frequency[lost])}, and is not used "
+                "there. A shorter line or a narrower IF bandwidth would reach further.",
+            )
+        if log.doubt > 0.3 or (log.clear.any() and np.diff(frequency).min() * log.delay > 0.5):
+            notices.add(
+                "phase_branch",
+                f"{coupons.names[index]} ({name}): the number of phase turns {band_text(frequency)} is in doubt, and "
+                "so is Dk. Start the sweep lower, or use a finer step.",
+            )
+
+    exponents = np.array([log.exponent for log in logs])
+    weight = strengths**2 * np.where(clear | ~heard, 1, 1e-12)
+    gamma, variance, _ = _regress(metres, exponents, weight)
+    noise, usable = np.tile(np.sqrt(variance), (2, 1)), inside.copy()
+    noise[:, inside], usable[inside] = screen(
+        f"{name} ({', '.join(coupons.names)})", frequency[inside], gamma[inside], noise[0, inside], np.ptp(metres), notices
+    )
+    scatter = (0.0, 0.0)
+    if count > 2 and (everywhere := usable & clear.all(axis=0)).sum() >= FEWEST_POINTS:
+        scatter = _compare_coupons(coupons, exponents[:, everywhere], gamma[everywhere], noise[:, everywhere], notices)
+    offsets, tolerances = metres - metres.mean(), np.array([length.tolerance or 0 for length in coupons.lengths])
+    tolerance = float(np.linalg.norm(offsets * tolerances) / (offsets @ offsets) / 1.96)
+    return Channel(coupons.line, mode, frequency, gamma, noise, usable, float(np.ptp(metres)), tolerance, scatter)

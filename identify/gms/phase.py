@@ -1,0 +1,56 @@
+"""The delay and the unwrapped logarithm of a transmission, from the data alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .robust import lasting, running_mean, running_median, until_it_fails
+
+_MOST_JITTER = 0.25  # median radians between neighbours; about 12 dB of signal to noise
+
+
+class Unwrapped(NamedTuple):
+    exponent: np.ndarray  # −ln t, continuous and on its physical branch
+    clear: np.ndarray  # above the noise floor
+    delay: float
+    doubt: float  # turns by which the branch missed a whole number
+
+
+def mean_delay(frequency: np.ndarray, transmission: np.ndarray, strength: np.ndarray, forward: bool = False) -> float:
+    """From the phase steps between neighbours. With `forward`, a step is read as a lag of up to a whole turn."""
+    steps, turns = np.diff(frequency), transmission[1:] * transmission[:-1].conj()
+    weight = np.minimum(strength[1:], strength[:-1]) ** 2 * steps**2
+    delay = 0.0
+    # Fine steps cannot alias, so they go first and coarser ones only correct them.
+    for share in (0.25, 0.5, 1.0):
+        chosen = steps <= 1.01 * np.quantile(steps, share)
+        lag = -np.angle(turns[chosen] * np.exp(2j * np.pi * steps[chosen] * delay))
+        centre = np.angle(np.sum(weight[chosen] * np.exp(1j * lag)))
+        if forward and not delay and centre < -0.05:
+            centre += 2 * np.pi
+        lag = centre + np.angle(np.exp(1j * (lag - centre)))
+        near = weight[chosen] * (abs(lag - centre) < 2)
+        delay += float(np.sum(near * lag / steps[chosen]) / (2 * np.pi * near.sum() + 1e-300))
+    return delay
+
+
+def unwrap(frequency: np.ndarray, transmission: np.ndarray, strength: np.ndarray) -> Unwrapped:
+    """`strength` is the measured signal's smoothed size, which says where to trust the phase."""
+    loss = -np.log(abs(transmission))
+    delay = mean_delay(frequency, transmission, strength, forward=bool(np.median(loss) > 0.02))
+    slow = np.exp(1j * np.angle(transmission) + 2j * np.pi * frequency * delay)
+    jitter = running_median(abs(np.angle(slow[1:] * slow[:-1].conj())), max(7, len(frequency) // 100))
+    clear = until_it_fails(lasting(np.append(jitter, jitter[-1]) < _MOST_JITTER, min(10, len(frequency))))
+    # Unwrap a smoothed copy, so that a bad point cannot add a turn to all that follow.
+    guide = np.angle(running_mean(slow, 3))
+    guide[clear] = np.unwrap(guide[clear])
+    phase = 2 * np.pi * frequency * delay - guide - np.angle(slow * np.exp(-1j * guide))
+    if clear.sum() < 3:
+        return Unwrapped(loss + 1j * phase, clear, delay, 0.0)
+
+    # The tangent to the phase meets DC at about 0.6 of the loss in nepers: that is causality, for any usual loss.
+    f = frequency[clear]
+    low = np.flatnonzero(clear)[: max(3, np.searchsorted(f, max(1.6 * f[0], f[0] + 0.1 * (f[-1] - f[0]))))]
+    slope = np.polyfit(frequency[low] / f[-1], phase[low], 1)[0] / f[-1]
+    turns = np.median(phase[low] - slope * frequency[low] - 0.6 * loss[low]) / (2 * np.pi)
+    return Unwrapped(loss + 1j * (phase - 2 * np.pi * np.round(turns)), clear, delay, abs(turns - np.round(turns)))

@@ -1,0 +1,129 @@
+"""Passivity, reciprocity, causality and balance of measured S-parameters.
+
+The IEEE 370 metrics are reported as the standard defines them. They punish noise and dense sweeps, so the alarms
+apply the same quantities to smoothed data, with thresholds that sound measurements pass.
+"""
+
+import numpy as np
+
+from ..board.touchstone import Sweep
+from ..problems import Notices, band_text
+from .phase import mean_delay
+from .robust import kinks, lasting, running_mean, running_median, spread
+from .transmission import mixed_mode
+
+MOST_GAIN = 0.012
+MOST_ASYMMETRY = 0.05
+LEAST_CLOCKWISE = 50.0  # percent
+MOST_PRECURSOR = 0.03
+MOST_CONVERSION = 0.1
+
+
+def _gain(s: np.ndarray) -> np.ndarray:
+    """The largest singular value."""
+    if s.shape[1] > 2:
+        return np.sqrt(np.linalg.eigvalsh(s.conj().transpose(0, 2, 1) @ s)[:, -1])
+    power, determinant = (abs(s) ** 2).sum((1, 2)), abs(s[:, 0, 0] * s[:, 1, 1] - s[:, 0, 1] * s[:, 1, 0])
+    return np.sqrt((power + np.sqrt(np.maximum(power**2 - 4 * determinant**2, 0))) / 2)
+
+
+def _clockwise(values: np.ndarray) -> np.ndarray:
+    """The share of a trace's turning that is clockwise, in percent."""
+    steps = np.diff(values, axis=0)
+    turning = (steps[:-1] * steps[1:].conj()).imag
+    total = abs(turning).sum(0)
+    return np.where(total > 0, 100 * np.maximum(turning, 0).sum(0) / np.where(total > 0, total, 1), 100.0)
+
+
+def ieee370_metrics(s: np.ndarray) -> dict[str, float]:
+    """The frequency-domain quality metrics of IEEE 370, in percent."""
+    ports = s.shape[1]
+    asymmetry = abs(s - s.transpose(0, 2, 1)).sum((1, 2)) / (ports * (ports - 1))
+
+    def score(excess: np.ndarray) -> float:
+        return 100 * max(1 - float(np.maximum(excess, 0).mean()) / 0.1, 0.0)
+
+    return {
+        "passivity": score(_gain(s) - 1.00001),
+        "reciprocity": score(asymmetry - 1e-6),
+        "causality": float(_clockwise(s).min()),
+    }
+
+
+def _precursor(frequency: np.ndarray, slow: np.ndarray, delay: float) -> float:
+    """The largest part of the impulse response that comes well before the main arrival, relative to it."""
+    step = np.diff(frequency)
+    if step.max() > 1.5 * step.min() or step.mean() * abs(delay) > 0.1 or len(frequency) < 100:
+        return 0.0  # late echoes would wrap round and pass for early ones
+    response = abs(np.fft.ifft(slow * np.hanning(len(slow))))
+    response = np.roll(response, -int(response.argmax()))
+    return float(response[-len(slow) // 4 : -12].max() / response[0] - 6 * np.median(response) / response[0])
+
+
+def check_network(sweep: Sweep, notices: Notices) -> None:
+    frequency, s, traces = sweep.frequency, sweep.s, sweep.s.shape[1] // 2
+    forward, backward = s[:, traces, 0], s[:, 0, traces]
+    if traces == 2:
+        forward, backward = (mixed_mode(s)[:, row, 1 - row] for row in (1, 0))
+    delay = mean_delay(frequency, forward, abs(forward))
+    slow = forward * np.exp(2j * np.pi * frequency * delay)
+    noise = spread(kinks(frequency, slow).real)
+
+    gain = _gain(s)
+    if (active := lasting(gain > 1 + MOST_GAIN + 5 * noise, 3)).any():
+        notices.add(
+            "non_passive",
+            f"{sweep.name} has a gain of up to {100 * (running_median(gain, 1).max() - 1):.1f} % "
+            f"{band_text(frequency[active])}. A drifted or wrong calibration is the likely cause; calibrate again, or "
+            "state `calibrated: false` for raw data.",
+        )
+    half_width = max(3, len(frequency) // 100)
+    size = running_median(np.maximum(abs(forward), abs(backward)), half_width)
+    difference = running_median(abs(forward - backward), half_width)
+    if (skewed := difference > MOST_ASYMMETRY * size + 6 * noise).mean() > 0.05:
+        notices.add(
+            "non_reciprocal",
+            f"{sweep.name}: forward and reverse transmission differ by {100 * np.median((difference / size)[skewed]):.0f} % "
+            f"{band_text(frequency[skewed])}. A cable that moved after calibration, or raw data, is the likely cause.",
+        )
+    # Steps of a tenth of a turn, so that the line's own turning outweighs the noise.
+    stride = int(np.clip(0.1 / (abs(delay) * np.median(np.diff(frequency)) + 1e-12), 1, max(1, len(frequency) // 8)))
+    smooth = running_mean(slow, stride // 2) * np.exp(-2j * np.pi * frequency * delay)
+    resolved = np.diff(frequency).max() * abs(delay) < 0.25 and abs(delay) * np.ptp(frequency) > 0.5
+    backwards = resolved and _clockwise(smooth[size > 10 * noise][::stride]) < LEAST_CLOCKWISE
+    if backwards or _precursor(frequency, slow, delay) > MOST_PRECURSOR:
+        notices.add(
+            "non_causal",
+            f"{sweep.name} responds before its signal can arrive, judged {band_text(frequency)}. A phase of the wrong "
+            "sign, too much de-embedding, or smoothing of magnitudes alone is the likely cause.",
+        )
+
+
+def check_balance(sweep: Sweep, symmetric: bool, notices: Notices) -> str:
+    """A pair's state: `balanced`, `unbalanced` or `open`. Conversion is a fault only where the section is symmetric."""
+    frequency, legs = sweep.frequency, np.stack([sweep.s[:, 2, 0], sweep.s[:, 3, 1]])
+    low = slice(0, max(3, len(frequency) // 20))
+    sizes = np.median(abs(legs[:, low]), axis=1)
+    if sizes.min() < 0.5 * sizes.max():
+        notices.add(
+            "pair_imbalance",
+            f"{sweep.name}: trace {sizes.argmin() + 1} passes only {100 * sizes.min() / sizes.max():.0f} % of what the "
+            f"other does {band_text(frequency[low])}. An open leg or a loose connector is the likely cause. Its modes "
+            "mean nothing until that is mended.",
+        )
+        return "open"
+    mixed, half_width = mixed_mode(sweep.s), max(3, len(frequency) // 100)
+    wanted, converted = (running_median(abs(mixed[:, row, 0]), half_width) for row in (1, 3))
+    noise = spread(kinks(frequency, abs(mixed[:, 3, 0])))
+    leaking = converted > MOST_CONVERSION * wanted + 6 * noise
+    if leaking.mean() < 0.05:
+        return "balanced"
+    if symmetric:
+        skew = abs(mean_delay(frequency[: len(frequency) // 2], (legs[0] * legs[1].conj())[: len(frequency) // 2], wanted[: len(frequency) // 2]))
+        notices.add(
+            "pair_imbalance",
+            f"{sweep.name} converts up to {100 * (converted / np.hypot(wanted, converted))[leaking].max():.0f} % of the "
+            f"differential signal to common mode {band_text(frequency[leaking])}; the legs are skewed by about "
+            f"{skew * 1e12:.1f} ps. Unequal cables or launches, or glass weave, is the likely cause.",
+        )
+    return "unbalanced"

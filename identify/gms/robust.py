@@ -1,0 +1,81 @@
+"""Local statistics over frequency that a few bad points cannot move."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+_SIGMA_PER_MEDIAN = 1.4826
+
+
+def running_median(values: np.ndarray, half_width: int) -> np.ndarray:
+    """Over 2·half_width + 1 points; near the ends the window stays inside the data."""
+    half_width = min(half_width, (len(values) - 1) // 2)
+    windows = np.lib.stride_tricks.sliding_window_view(values, 2 * half_width + 1)
+    stride = max(1, half_width // 6)
+    medians = np.partition(windows[::stride], half_width, axis=1)[:, half_width]
+    return np.interp(np.arange(len(values)), half_width + stride * np.arange(len(medians)), medians)
+
+
+def running_mean(values: np.ndarray, half_width: int) -> np.ndarray:
+    index, sums = np.arange(len(values)), np.concatenate([[0], np.cumsum(values)])
+    low, high = np.maximum(index - half_width, 0), np.minimum(index + half_width + 1, len(values))
+    return (sums[high] - sums[low]) / (high - low)
+
+
+def kinks(frequency: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each point's distance from the line through its neighbours, scaled so that white noise keeps its size."""
+    share = (frequency[2:] - frequency[1:-1]) / (frequency[2:] - frequency[:-2])
+    distance = values[1:-1] - share * values[:-2] - (1 - share) * values[2:]
+    return np.pad(distance / np.sqrt(1 + share**2 + (1 - share) ** 2), 1, mode="edge")
+
+
+def spread(deviations: np.ndarray) -> float:
+    """The standard deviation of zero-mean samples, from their median size."""
+    return _SIGMA_PER_MEDIAN * float(np.median(abs(deviations)))
+
+
+def local_spread(deviations: np.ndarray) -> np.ndarray:
+    """`spread` along the last axis, as it drifts; one level where it does not drift beyond chance."""
+    count = deviations.shape[-1]
+    blocks = np.array_split(np.arange(count), int(np.clip(count // 40, 1, 24)))
+    levels = np.array([spread(deviations[..., block]) for block in blocks])
+    if levels.max() <= 2 * levels.min():
+        return np.full(count, spread(deviations))
+    return np.interp(np.arange(count), [block.mean() for block in blocks], levels)
+
+
+def runs(mask: np.ndarray) -> list[slice]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return [slice(int(start), int(stop)) for start, stop in zip(edges[::2], edges[1::2])]
+
+
+def lasting(mask: np.ndarray, points: int) -> np.ndarray:
+    """The mask without its runs shorter than `points`."""
+    kept = np.zeros_like(mask)
+    for run in runs(mask):
+        kept[run] = run.stop - run.start >= points
+    return kept
+
+
+def until_it_fails(good: np.ndarray) -> np.ndarray:
+    """The mask, cut off at the point that best parts a good band from a bad one above it."""
+    score = np.concatenate([[0], np.cumsum(np.where(good, 1, -2))])
+    return good & (np.arange(len(good)) < len(good) - score[::-1].argmax())
+
+
+def trend(frequency: np.ndarray, values: np.ndarray, weight: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """A smooth curve of the shapes that lines have (skin effect, dielectric loss, dispersion), fitted robustly."""
+
+    def basis(f: np.ndarray) -> np.ndarray:
+        x = f / frequency[-1]
+        root = np.sqrt(x)
+        return np.array([x, root, x**0, x * np.log(x), x * x, x * root, x * x * x][: max(2, len(frequency) // 3)]).T
+
+    step = max(1, len(frequency) // 1000)
+    rows, known, weight = basis(frequency[::step]), values[::step], weight[::step]
+    trust, fitted = np.ones(len(known)), np.zeros(0)
+    for _ in range(4):
+        fitted = np.linalg.lstsq(rows * (weight * trust)[:, None], known * weight * trust, rcond=1e-10)[0]
+        misfit = abs(known - rows @ fitted) * weight
+        trust = 1 / np.sqrt(1 + (misfit / (3 * spread(misfit[weight > 0]) + 1e-300)) ** 2)
+    return lambda f: basis(f) @ fitted.real + 1j * (basis(f) @ fitted.imag)
