@@ -1,1 +1,34 @@
+"""Causal dielectric and copper-roughness models from measured transmission lines.
+
+The names in `__all__`, and the `gmsfit.models` modules that docs/python.md lists, are the public API.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .identify.commands.api import extract, fit
+    from .identify.model import MaterialModel
+    from .identify.problems import InputError
+    from .identify.result import Result, load_result
+    from .models.loss_table import causalize
+
 __version__ = "0.1.0"
+__all__ = ["InputError", "MaterialModel", "Result", "causalize", "extract", "fit", "load_result"]
+
+_HOMES = {
+    "InputError": ".identify.problems",
+    "MaterialModel": ".identify.model",
+    "Result": ".identify.result",
+    "causalize": ".models.loss_table",
+    "extract": ".identify.commands.api",
+    "fit": ".identify.commands.api",
+    "load_result": ".identify.result",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `gmsfit --help` waits for no numerical library.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gmsfit' has no attribute '{name}'")
+    return getattr(importlib.import_module(_HOMES[name], __name__), name)

@@ -8,7 +8,7 @@ import os
 import re
 import secrets
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,33 +29,52 @@ def write_atomically(path: Path, content: str | bytes) -> Path:
     return path
 
 
-def write_json(path: Path, content: Any) -> Path:
-    return write_atomically(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
+def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+
+
+def json_text(content: Any) -> str:
+    """Indented, but with each list of numbers on one row."""
+    text = json.dumps(content, indent=1, allow_nan=False)
+    return re.sub(r"\[\n[^\[\]{}\"]*\]", lambda row: " ".join(row[0].split()), text) + "\n"
+
+
+def one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]+", " ", text).strip()
 
 
 def cell_text(text: str) -> str:
     """Text on one row that a spreadsheet will not run as a formula."""
-    text = re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]+", " ", text).strip()
+    text = one_line(text)
     return f"'{text}" if text[:1] in ("=", "+", "-", "@", "#") else text
 
 
-def write_csv(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> Path:
+def csv_text(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     stream = io.StringIO()
-    writer = csv.writer(stream, lineterminator="\n")
-    for row in (headings, *rows):
-        writer.writerow([f"{c:.12g}" if isinstance(c, float) else cell_text(c) if isinstance(c, str) else c for c in row])
-    return write_atomically(path, stream.getvalue())
+    csv.writer(stream, lineterminator="\n").writerows(
+        [
+            f"{cell:.12g}" if isinstance(cell, float) else cell_text(cell) if isinstance(cell, str) else cell
+            for cell in row
+        ]
+        for row in (headings, *rows)
+    )
+    return stream.getvalue()
 
 
-def write_records(path: Path, records: Sequence[dict[str, Any]]) -> Path:
+def records_text(records: Sequence[Mapping[str, Any]]) -> str:
     headings = list(dict.fromkeys(key for record in records for key in record))
-    return write_csv(path, headings, ([record.get(key) for key in headings] for record in records))
+    return csv_text(headings, ([record.get(key) for key in headings] for record in records))
 
 
 def slug(name: str) -> str:
     """A name fit for a file or a netlist. One that had to change gets a digest, so that two never collide."""
     plain = re.sub(r"[^A-Za-z0-9_.-]+", "_", name).strip("._-")[:60]
-    return name if plain == name else f"{plain or 'unnamed'}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:6]}"
+    return (
+        name
+        if plain == name
+        else f"{plain or 'unnamed'}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:6]}"
+    )
 
 
 def file_hash(path: Path) -> str:

@@ -1,9 +1,7 @@
 """What can be wrong with a user's input: errors that stop the job, and warnings that go with its result."""
 
 import logging
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 log = logging.getLogger("gmsfit")
 
@@ -26,6 +24,6 @@ class Notices(list[Notice]):
             log.warning("warning[%s]: %s", code, message)
 
 
-def band_text(frequency: np.ndarray) -> str:
+def band_text(frequency: Any) -> str:
     low, high = f"{frequency.min() / 1e9:.4g}", f"{frequency.max() / 1e9:.4g}"
     return f"at {low} GHz" if low == high else f"from {low} to {high} GHz"

@@ -19,7 +19,9 @@ def eddy(solution: Solution, frequency: Array, conductivity: Array) -> Array:
     sections, count, traces = solution.couplings.shape
     residues = (solution.couplings[..., None] * solution.couplings[..., None, :]).reshape(sections, count, -1)
     network = (branches @ residues).reshape(sections, -1, traces, traces)
-    return solution.dc_resistance[:, None] / conductivity + network - s[..., None] * solution.external_inductance[:, None]
+    return (
+        solution.dc_resistance[:, None] / conductivity + network - s[..., None] * solution.external_inductance[:, None]
+    )
 
 
 def broyde(

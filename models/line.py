@@ -70,7 +70,9 @@ class Adjustment(NamedTuple):
 
 
 def layout_of(geometry: Geometry) -> Layout:
-    return Layout(geometry.kind, len(geometry.widths), tuple(geometry.sizes), geometry.terms, geometry.plane_conductivity)
+    return Layout(
+        geometry.kind, len(geometry.widths), tuple(geometry.sizes), geometry.terms, geometry.plane_conductivity
+    )
 
 
 def tabulate(
@@ -106,7 +108,14 @@ def effective_line(material: str, frequency: np.ndarray, dk: float) -> tuple[Lay
         return Expansion(value, np.zeros((variables, 1, 1, 1)), np.zeros((variables, *value.shape)))
 
     internal, widths = constant(np.zeros((len(frequency), 1, 1), complex), 1), constant(np.zeros((len(FACES), 1, 1)))
-    tables = Tables(frequency, np.zeros(0), np.float64(1.0), internal, widths, constant(np.full((1, 1, 1), np.sqrt(MU0 / EPS0 / dk) / 50)))
+    tables = Tables(
+        frequency,
+        np.zeros(0),
+        np.float64(1.0),
+        internal,
+        widths,
+        constant(np.full((1, 1, 1), np.sqrt(MU0 / EPS0 / dk) / 50)),
+    )
     return Layout("effective", 1, (), ((material, "xy"),)), tables
 
 
@@ -132,7 +141,9 @@ def modal_values(matrix: Array) -> list[Array]:
     return [mean + split, mean - split]
 
 
-def _with_dispersion(layout: Layout, sizes: Array, frequency: Array, substrate: Array, effective: Array, strength: Array) -> Array:
+def _with_dispersion(
+    layout: Layout, sizes: Array, frequency: Array, substrate: Array, effective: Array, strength: Array
+) -> Array:
     """The matrix of effective permittivity, with each eigenvalue replaced by its dispersed value."""
     static = modal_values(effective)
     named = {name: sizes[index] for index, name in enumerate(layout.sizes)}

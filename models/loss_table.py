@@ -1,5 +1,7 @@
 """A causal roughness model from a table of loss factor, which covers only part of the spectrum."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
@@ -41,13 +43,21 @@ def _to_plateau(frequency: np.ndarray, loss: np.ndarray, wanted: np.ndarray) -> 
     return extension
 
 
-def causalize(frequency: np.ndarray, loss_factor: np.ndarray) -> FractionalModel:
+def causalize(frequency: np.ndarray, loss_factor: np.ndarray | Callable[[np.ndarray], np.ndarray]) -> FractionalModel:
     """A causal K0(f) for a loss factor (1 at DC) given at three or more rising, positive frequencies.
 
-    The table is extended at both ends until it settles (Dmitriev-Zdorov 2020, section VII). The inductance factor
-    depends on what lies past the top, so it is surest a decade below it.
+    A table is extended at both ends until it settles (Dmitriev-Zdorov 2020, section VII). The inductance factor
+    depends on what lies past the top, so it is surest a decade below it. A function of frequency needs no guess: it is
+    sampled far beyond `frequency`.
     """
-    log_frequency, loss = np.log(frequency), loss_factor - 1
+    frequency = np.asarray(frequency, float)
+    if len(frequency) < 3 or frequency[0] <= 0 or np.diff(frequency).min() <= 0:
+        raise ValueError("causalize needs three or more rising, positive frequencies, in Hz")
+    if callable(loss_factor):
+        middle = np.sqrt(frequency[0] * frequency[-1])
+        grid = _log_grid(middle / 1e11, middle * 1e11, 50)
+        return fit_fractional(grid, loss_factor(grid) - 1, _log_grid(middle / 1e10, middle * 1e10, 14), ridge=1e-7)
+    log_frequency, loss = np.log(frequency), np.asarray(loss_factor) - 1
     before, after = frequency[0] / _log_grid(1, 1e5, 15)[1:], frequency[-1] * _log_grid(1, 1e6, 15)[1:]
     # Weigh each row by the stretch of ln f that it covers, and bridge gaps so that the basis cannot swing in them.
     grid = _log_grid(frequency[0], frequency[-1], 30)

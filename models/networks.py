@@ -99,7 +99,11 @@ def vector_fit(
         moved = _relocated(x, data, weight, candidates[-1] ** power, series_inductance) ** (1 / power)
         candidates.append(moved.clip(*limits))
     poles = min(candidates, key=lambda poles: np.linalg.norm(solved(poles)[1]))
-    poles = np.exp(least_squares(lambda logs: solved(np.exp(logs))[1], np.log(poles), bounds=np.log(limits) + [-1, 1], max_nfev=25).x)
+    poles = np.exp(
+        least_squares(
+            lambda logs: solved(np.exp(logs))[1], np.log(poles), bounds=np.log(limits) + [-1, 1], max_nfev=25
+        ).x
+    )
     elements = solved(poles)[0]
     kept = np.flatnonzero(elements[2:] > 0)
     kept = kept[np.argsort(poles[kept])]

@@ -30,6 +30,7 @@ class Board:
     written: Mapping[str, Any]  # as the user gave it, units and all
     path: Path | None = None
     rows: Mapping[Place, int] = field(default_factory=dict)
+    moved: Mapping[str, Path] = field(default_factory=dict)  # where its files are, if they were shipped elsewhere
 
     @property
     def lines(self) -> list[Line]:
@@ -54,7 +55,7 @@ class Board:
         return f"{_where(self.path, self.rows, ('lines', self.lines.index(line)))} ('{line.name}')"
 
     def file(self, written: str) -> Path:
-        path = locate(self.folder, written)
+        path = self.moved.get(written) or locate(self.folder, written)
         try:
             present = path.exists()
         except (OSError, ValueError):
@@ -81,7 +82,9 @@ class Board:
         if measured:
             each = [1 / (r.value * (g.widths[0] - g.undercut) * g.thickness) for r, g in measured]
             if not 1e6 < (mean := sum(each) / len(each)) < 1e8:
-                raise InputError(f"{self.where()}: `dc_resistance` implies {mean:.3g} S/m, which no foil has. Check it.")
+                raise InputError(
+                    f"{self.where()}: `dc_resistance` implies {mean:.3g} S/m, which no foil has. Check it."
+                )
             return Quantity(mean)
         value, tolerance = self.description.conductivity or Quantity(COPPER)
         return Quantity(self._warmed(value), tolerance and self._warmed(tolerance))
@@ -102,12 +105,17 @@ class Board:
         clearances = [size for size, stated in ((spacing, section.spacing), (gap, section.gap)) if stated]
         if min(widths) <= 2 * max(undercut, 0) + 1e-7 or min(clearances, default=1) <= 2 * max(-undercut, 0) + 1e-7:
             raise InputError(f"{self.where(line)}: `etch` or `top_width` closes a width or a gap. Check the sizes.")
-        above, mask = section.above.value if section.above else 0.0, section.mask.thickness.value if section.mask else 0.0
+        above, mask = (
+            section.above.value if section.above else 0.0,
+            section.mask.thickness.value if section.mask else 0.0,
+        )
         span = sum(widths) + spacing * (len(widths) - 1) + 2 * gap + 4 * mask
         # Rounded up to whole centimetres, so that small changes of size leave it alone.
         breadth = section.plane_breadth or 0.01 * (1 + (1.5 * span + 60 * max(section.below.value, above)) // 0.01)
         if breadth < 1.2 * span:
-            raise InputError(f"{self.where(line)}: `plane_breadth` is hardly wider than the traces. Widen or remove it.")
+            raise InputError(
+                f"{self.where(line)}: `plane_breadth` is hardly wider than the traces. Widen or remove it."
+            )
         planes = description.plane_conductivity
         stated = description.conductivity.value if description.conductivity else COPPER
         layers = [name for name, material in description.materials.items() if material.dk_in_plane]

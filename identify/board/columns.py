@@ -129,5 +129,7 @@ def read_loss_factor(path: Path) -> tuple[np.ndarray, np.ndarray]:
     frequency, first = np.unique(frequency, return_index=True)
     kept = frequency >= 1
     if kept.sum() < 3 or frequency[-1] < max(1e6, 1.5 * frequency[kept][0]):
-        raise InputError(f"{path} needs three or more frequencies over a wide band, in Hz. Add rows, or check the unit.")
+        raise InputError(
+            f"{path} needs three or more frequencies over a wide band, in Hz. Add rows, or check the unit."
+        )
     return frequency[kept], factor[first][kept]

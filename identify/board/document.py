@@ -46,7 +46,9 @@ def read_document(path: Path) -> tuple[dict[str, Any], dict[Place, int]]:
         budget -= 1
         where = f"{path}, line {node.start_mark.line + 1}"
         if budget < 0 or len(place) > limits.YAML_DEPTH:
-            raise InputError(f"{where}: aliases or entries exceed the limit of {limits.YAML_NODES:,} values. Use fewer.")
+            raise InputError(
+                f"{where}: aliases or entries exceed the limit of {limits.YAML_NODES:,} values. Use fewer."
+            )
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
             raise InputError(f"{where}: the YAML tag {node.tag} has no meaning here. Remove it.")
         lines.setdefault(place, node.start_mark.line + 1)

@@ -36,7 +36,11 @@ def unknowns(board: Board, line: Line) -> list[Unknown]:
         if moves.keys() <= sizes.keys():
             found.append(Unknown(f"{owner.name}.{key}", key, quantity, moves))
     if board.description.etch:
-        moves = {size: 1.0 if size.startswith("width") else -1.0 for size in sizes if size.startswith(("width", "spacing", "gap"))}
+        moves = {
+            size: 1.0 if size.startswith("width") else -1.0
+            for size in sizes
+            if size.startswith(("width", "spacing", "gap"))
+        }
         found.append(Unknown("etch", "etch", board.description.etch, moves))
     return found
 

@@ -56,7 +56,9 @@ def read_text(path: Path, most_bytes: int = limits.DATA_FILE_BYTES) -> str:
     if text.count("\n") >= limits.TEXT_ROWS:
         raise InputError(f"{path} has more rows than the limit of {limits.TEXT_ROWS:,}. Use fewer points.")
     if len(text) > limits.ROW_CHARACTERS and _has_long_row(text):
-        raise InputError(f"{path} has a row over the limit of {limits.ROW_CHARACTERS:,} characters. Check its line ends.")
+        raise InputError(
+            f"{path} has a row over the limit of {limits.ROW_CHARACTERS:,} characters. Check its line ends."
+        )
     return text
 
 
@@ -72,7 +74,9 @@ def locate(folder: Path, written: str) -> Path:
         if path.exists():
             return path
         if re.match(r"[A-Za-z]:[\\/]|\\\\", written):
-            raise InputError(f"{written} is a Windows path that does not exist here. Give it relative to the board file.")
+            raise InputError(
+                f"{written} is a Windows path that does not exist here. Give it relative to the board file."
+            )
         found = Path(path.anchor)
         for part in path.parts[bool(path.anchor) :]:
             twins = [] if (found / part).exists() else [p for p in found.iterdir() if p.name.lower() == part.lower()]

@@ -69,10 +69,14 @@ def _reference(outline: Outline) -> np.ndarray:
             values = values[:, :: ports + 1] if values.shape[1] == ports**2 else values
             values = values.reshape(points, ports)
         else:
-            values = np.array(outline.keywords.get("reference", "").replace(",", ".").split() or outline.reference, complex)
+            values = np.array(
+                outline.keywords.get("reference", "").replace(",", ".").split() or outline.reference, complex
+            )
         reference = np.broadcast_to(values, (points, ports)).copy()
     except ValueError:
-        raise outline.error(None, "its port impedances do not match its ports and points. Export it at 50 ohm.") from None
+        raise outline.error(
+            None, "its port impedances do not match its ports and points. Export it at 50 ohm."
+        ) from None
     if not outline.impedances and not np.all((reference.real > 1e-6) & (abs(reference) < 1e9)):
         raise outline.error(None, "its reference impedance is not positive. Correct the option line, as in 'R 50'.")
     return reference
@@ -123,7 +127,9 @@ def tidied(sweep: Sweep, notices: Notices) -> Sweep:
             f"{sweep.name}: frequencies repeat {band_text(repeated)} with different data, as if two measurements "
             "were joined or the frequencies were rounded. Split the file, or export it with more digits."
         )
-    notices.add("repeated_points", f"{sweep.name}: {len(repeated)} points repeat {band_text(repeated)}, and were averaged.")
+    notices.add(
+        "repeated_points", f"{sweep.name}: {len(repeated)} points repeat {band_text(repeated)}, and were averaged."
+    )
     mean = np.add.reduceat(sweep.s, starts) / np.diff(starts, append=len(first))[:, None, None]
     return replace(sweep.at(starts), s=mean)
 

@@ -59,7 +59,9 @@ class Outline:
         if self.ports != 4 or not labels:
             return []
         if len(labels) < 16:
-            raise self.error(None, "its comments speak of mixed-mode data, in an unclear order. Export it single-ended.")
+            raise self.error(
+                None, "its comments speak of mixed-mode data, in an unclear order. Export it single-ended."
+            )
         return [mode + {"1": "1,2", "2": "3,4"}[end] for _, mode, _, end in labels[:4]]
 
 
@@ -74,7 +76,9 @@ def _read_options(outline: Outline, row: int, text: str) -> None:
                 words[:index].index("r")
                 reference.append(complex(word.replace(",", ".")))
             except ValueError:
-                raise outline.error(row, f"'{word[:40]}' has no meaning in an option line. Write it like '# GHz S RI R 50'.") from None
+                raise outline.error(
+                    row, f"'{word[:40]}' has no meaning in an option line. Write it like '# GHz S RI R 50'."
+                ) from None
     if not outline.options:
         outline.options, outline.reference = options, reference or [50]
     elif options != outline.options or (outline.records and (reference or [50]) != outline.reference):

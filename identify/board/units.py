@@ -86,7 +86,9 @@ def parse(written: object, units: Units) -> Quantity:
 
 def parse_celsius(written: object) -> float:
     value, unit = _amount(str(written), str(written))
-    celsius = {1: value, 2: value - 273.15, 3: (value - 32) / 1.8}.get(int(scale_of(unit, {"C": 1, "K": 2, "F": 3}) or 0))
+    celsius = {1: value, 2: value - 273.15, 3: (value - 32) / 1.8}.get(
+        int(scale_of(unit, {"C": 1, "K": 2, "F": 3}) or 0)
+    )
     if celsius is None or not -100 <= celsius <= 300:
         raise ValueError(f"'{written}' is not a temperature from -100 to 300 C. Write it like 23 C")
     return celsius

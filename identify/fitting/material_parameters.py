@@ -22,7 +22,9 @@ DK_RANGE, DF_RANGE, RF_RANGE, SR_RANGE = (1.0, 40.0), (1e-5, 0.2), (1.01, 20.0),
 DATASHEET_DF_TOLERANCE = 0.1
 
 
-def plain_dielectric(prefix: str, dk: float, df: float, role: Role, lines: frozenset[str] | None = None) -> list[Parameter]:
+def plain_dielectric(
+    prefix: str, dk: float, df: float, role: Role, lines: frozenset[str] | None = None
+) -> list[Parameter]:
     return [
         Parameter(f"{prefix}{name}", float(np.clip(value, *bounds)), *bounds, role, lines=lines)
         for name, value, bounds in (("dk", dk, DK_RANGE), ("df", df, DF_RANGE))
@@ -37,7 +39,9 @@ def shape_parameters(dielectric: Dielectric, band: tuple[float, float]) -> list[
         ]
         for one in shape:
             if not one.low <= one.value <= one.high:
-                raise InputError(f"dielectric.shape.{one.name}.value must lie from {one.low:g} to {one.high:g}. Correct it.")
+                raise InputError(
+                    f"dielectric.shape.{one.name}.value must lie from {one.low:g} to {one.high:g}. Correct it."
+                )
         return shape
     # Equal weights on evenly spread poles imitate wideband Debye; the priors pull towards that.
     poles = np.geomspace(min(max(band[0], band[1] / 300), 1e9) / 2, 5 * max(band[1], 1e9), dielectric.poles) / 1e9
@@ -107,7 +111,9 @@ def layer_parameters(board: Board) -> list[Parameter]:
     """Those of the board's other dielectrics: held, within a tolerance, or fitted."""
     parameters = []
     for name, material in board.description.materials.items():
-        users = frozenset(line.name for line in board.lines if line.section and name in dict(board.geometry(line).terms))
+        users = frozenset(
+            line.name for line in board.lines if line.section and name in dict(board.geometry(line).terms)
+        )
         if not users:
             continue
         quoted = wideband_debye(REFERENCE_FREQUENCY, material.dk.value, material.df.value, at=material.at)
@@ -117,18 +123,27 @@ def layer_parameters(board: Board) -> list[Parameter]:
             fitted = key in material.fit or one.sigma
             parameters.append(replace(one, role="automatic", source=one.name if one.sigma else "") if fitted else one)
         if material.dk_in_plane:
-            parameters.append(Parameter(f"{name}.anisotropy", material.dk_in_plane / material.dk.value, 0.1, 10, "held"))
+            parameters.append(
+                Parameter(f"{name}.anisotropy", material.dk_in_plane / material.dk.value, 0.1, 10, "held")
+            )
     return parameters
 
 
-def roughness_models(board: Board, roughness: Roughness, base: Materials) -> tuple[dict[str, Materials], list[Parameter]]:
+def roughness_models(
+    board: Board, roughness: Roughness, base: Materials
+) -> tuple[dict[str, Materials], list[Parameter]]:
     """The candidates by name, and the parameters that they share."""
     base, name = replace(base, causal=roughness.causal), roughness.model
     if name == "none":
         return {name: base}, []
     if name == "erd":
-        if any(line.section and line.foil == "rough" and board.geometry(line).terms != ((LAMINATE, "xy"),) for line in board.lines):
-            raise InputError(f"{board.where()}: roughness=erd needs striplines in one dielectric. Choose another model.")
+        if any(
+            line.section and line.foil == "rough" and board.geometry(line).terms != ((LAMINATE, "xy"),)
+            for line in board.lines
+        ):
+            raise InputError(
+                f"{board.where()}: roughness=erd needs striplines in one dielectric. Choose another model."
+            )
         return {name: replace(base, layer=True)}, [
             Parameter("erd_thickness_um", roughness.thickness_um, 0.01, 100, "held"),
             Parameter("erd_dk", roughness.dk, 1, 100, "held"),
@@ -149,8 +164,12 @@ def roughness_models(board: Board, roughness: Roughness, base: Materials) -> tup
     for index, level in enumerate(levels):
         rf_name, sr_name = level_parameters(index)
         rf = level.rf and max(level.rf, RF_RANGE[0])
-        parameters.append(Parameter(rf_name, level.rf or 3.0, *RF_RANGE, role, 1.0, start=rf if role != "held" else None))
-        parameters.append(Parameter(sr_name, level.sr_um or 0.5, *SR_RANGE, role, start=level.sr_um if role != "held" else None))
+        parameters.append(
+            Parameter(rf_name, level.rf or 3.0, *RF_RANGE, role, 1.0, start=rf if role != "held" else None)
+        )
+        parameters.append(
+            Parameter(sr_name, level.sr_um or 0.5, *SR_RANGE, role, start=level.sr_um if role != "held" else None)
+        )
     if name == "auto":
         return {model: replace(base, levels=(Level(model),)) for model in TRANSITIONS} | {"none": base}, parameters
     surface = tuple(Level(level.model, tuple(level.faces)) for level in levels)

@@ -51,10 +51,14 @@ def with_user_choices(parameters: list[Parameter], settings: Settings) -> list[P
     for name, (low, high) in settings.bounds.items():
         one = named[name]
         if low >= high or (one.offset is not None and (low < one.offset or high <= one.offset + 1e-6)):
-            raise InputError(f"bounds.{name}=[{low:g},{high:g}] must rise, and lie above {one.offset or 0:g}. Correct it.")
+            raise InputError(
+                f"bounds.{name}=[{low:g},{high:g}] must rise, and lie above {one.offset or 0:g}. Correct it."
+            )
         if one.offset is not None and low == one.offset:
             low = min(one.low, (low + high) / 2)
-        named[name] = replace(one, low=low, high=high, value=one.value if one.sigma else float(np.clip(one.value, low, high)))
+        named[name] = replace(
+            one, low=low, high=high, value=one.value if one.sigma else float(np.clip(one.value, low, high))
+        )
     for name, value in settings.start.items():
         named[name] = replace(named[name], start=value)
     for name in settings.free:
@@ -63,9 +67,13 @@ def with_user_choices(parameters: list[Parameter], settings: Settings) -> list[P
         one = replace(named[name], value=value, role="fixed", typical=0.0, start=None)
         lowest = one.offset if one.offset == 1 else one.low
         if not lowest <= value <= one.high:
-            raise InputError(f"fix.{name}={value:g} is outside its bounds, {lowest:g} to {one.high:g}. Correct it, or set bounds.{name}.")
+            raise InputError(
+                f"fix.{name}={value:g} is outside its bounds, {lowest:g} to {one.high:g}. Correct it, or set bounds.{name}."
+            )
         named[name] = one.with_tolerance(tolerance)
     for one in named.values():
         if one.start is not None and not one.low <= one.start <= one.high:
-            raise InputError(f"the start {one.start:g} for {one.name} is outside its bounds, {one.low:g} to {one.high:g}. Correct it.")
+            raise InputError(
+                f"the start {one.start:g} for {one.name} is outside its bounds, {one.low:g} to {one.high:g}. Correct it."
+            )
     return list(named.values())

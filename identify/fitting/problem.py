@@ -1,6 +1,8 @@
 """A board's fit, laid out as arrays: parameters, channels in groups of one layout, and an objective for each stage."""
 
 from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -16,7 +18,7 @@ from ..cache import solved
 from ..gms.channel import Channel
 from ..problems import InputError, Notices
 from . import material_parameters, tolerances
-from .bins import BINS, binned
+from .bins import BINS, binned, weights_with
 from .optimizers import Objective
 from .parameters import Z95, Parameter, with_user_choices
 from .residuals import Data, Probe, Structure, predicted
@@ -36,7 +38,9 @@ def _first_guess(channel: Channel, is_open: bool) -> tuple[float, float]:
 
 
 class Problem:
-    def __init__(self, board: Board, channels: list[Channel], settings: Settings, scenario: Scenario, notices: Notices) -> None:
+    def __init__(
+        self, board: Board, channels: list[Channel], settings: Settings, scenario: Scenario, notices: Notices
+    ) -> None:
         self.board, self.settings, self.scenario = board, settings, scenario
         self.lines = {line.name: line for line in board.lines}
         anisotropic = bool(settings.dielectric.anisotropy)
@@ -45,11 +49,14 @@ class Problem:
         channels = [channel for channel in channels if channel.usable.any()]
         # A line with no section has a material of its own. If none has a section, the first one's is the headline.
         bare = [channel.label for channel in channels if channel.line not in self.nominal]
-        self.effective = {label: f"effective.{label}" if self.nominal or label != bare[0] else LAMINATE for label in bare}
+        self.effective = {
+            label: f"effective.{label}" if self.nominal or label != bare[0] else LAMINATE for label in bare
+        }
         layouts = [self._layout(channel) for channel in channels]
         self.layouts = tuple(dict.fromkeys(layouts))
         self.channels = sorted(channels, key=lambda channel: self.layouts.index(self._layout(channel)))
         self.bins = [binned(channel) for channel in self.channels]
+        self.weight, self.extent = np.array([b.weight for b in self.bins]), np.array([b.extent for b in self.bins])
         self.band = (min(c.band[0] for c in channels), max(c.band[1] for c in channels))
 
         self.candidates, materials = self._materials(notices)
@@ -58,8 +65,13 @@ class Problem:
         self.parameters = with_user_choices(materials + others, settings)
         self.material_count = len(materials)
         if scenario.datasheet:
-            count = next((i for i, one in enumerate(materials) if one.name in ("rf", "erd_thickness_um") or "." in one.name), len(materials))
-            self.parameters[:count] = material_parameters.from_datasheet(board, settings.dielectric.model, self.parameters[:count], notices)
+            count = next(
+                (i for i, one in enumerate(materials) if one.name in ("rf", "erd_thickness_um") or "." in one.name),
+                len(materials),
+            )
+            self.parameters[:count] = material_parameters.from_datasheet(
+                board, settings.dielectric.model, self.parameters[:count], notices
+            )
         if any(one.role == "fixed" for one in self.parameters if one.name == "rf") and len(self.candidates) > 1:
             del self.candidates["none"]
         self.index = {one.name: index for index, one in enumerate(self.parameters)}
@@ -71,6 +83,12 @@ class Problem:
         self.structure = Structure(outline, tuple(one.name for one in materials), self.layouts)
         self._tabulate()
 
+    def with_scenario(self, scenario: Scenario) -> "Problem":
+        other = copy(self)
+        other.scenario, other.centres = scenario, dict(self.centres)
+        other.freed = other._freed_by_stage()
+        return other
+
     def _layout(self, channel: Channel) -> Layout:
         if channel.line in self.nominal:
             return line_model.layout_of(self.nominal[channel.line])
@@ -79,10 +97,14 @@ class Problem:
     def _materials(self, notices: Notices) -> tuple[dict[str, Materials], list[Parameter]]:
         users = [channel for channel in self.channels if LAMINATE in dict(self._layout(channel).terms)]
         if not users:
-            raise InputError(f"{self.board.where()}: no section uses `laminate`, the material under test. Leave it in one.")
+            raise InputError(
+                f"{self.board.where()}: no section uses `laminate`, the material under test. Leave it in one."
+            )
         is_open = self._layout(users[0]).kind in ("microstrip", "coplanar")
         shape = material_parameters.shape_parameters(self.settings.dielectric, self.band)
-        parameters = material_parameters.laminate_parameters(self.settings.dielectric, *_first_guess(users[0], is_open), shape)
+        parameters = material_parameters.laminate_parameters(
+            self.settings.dielectric, *_first_guess(users[0], is_open), shape
+        )
         base = Materials(self.settings.dielectric.model, tuple(one.name for one in shape))
         candidates, rough = {"none": base}, []
         if self.scenario.roughness:
@@ -97,20 +119,28 @@ class Problem:
         for channel in self.channels:
             if (material := self.effective.get(channel.label, LAMINATE)) != LAMINATE:
                 guess = _first_guess(channel, False)
-                parameters += material_parameters.plain_dielectric(f"{material}.", *guess, "automatic", frozenset([channel.line]))
+                parameters += material_parameters.plain_dielectric(
+                    f"{material}.", *guess, "automatic", frozenset([channel.line])
+                )
         return candidates, parameters
 
     def _freed_by_stage(self) -> list[np.ndarray]:
         groups, waiting, freed = ("dielectric", "roughness"), set(range(len(self.parameters))), []
         for stage in self.scenario.stages:
             if unknown := set(stage.free) - {*groups, *self.index, "rf", "sr_um"}:
-                raise InputError(f"scenario {self.scenario.name} frees '{unknown.pop()}', which this fit lacks. Correct the name.")
+                raise InputError(
+                    f"scenario {self.scenario.name} frees '{unknown.pop()}', which this fit lacks. Correct the name."
+                )
             seen = lines_of(stage, self.board)
             rough = stage.copper != "smooth" and any(self.lines[name].foil == "rough" for name in seen)
             free = [
                 index
                 for index, one in enumerate(self.parameters)
-                if (one.role != "fixed" and {one.name, one.role} & set(stage.free) and (rough or one.role != "roughness"))
+                if (
+                    one.role != "fixed"
+                    and {one.name, one.role} & set(stage.free)
+                    and (rough or one.role != "roughness")
+                )
                 or (one.role == "automatic" and index in waiting and (one.lines is None or one.lines & seen))
             ]
             waiting -= set(free)
@@ -131,7 +161,7 @@ class Problem:
             moves = np.array([unknown.moves.get(size, 0.0) for size in sizes])
             size_map[:, self.index[f"{unknown.name}_um"]] = 1e-6 * moves
             size_base = size_base - moves * unknown.quantity.value
-        factor_map = np.zeros((5, count))
+        factor_map = np.zeros((6, count))
         for row, names in zip(factor_map, (*self.factors[number], ["conductivity"] * bool(sizes))):
             row[[self.index[name] for name in names]] = 1.0
         electrical = np.zeros((2, 2))
@@ -144,21 +174,30 @@ class Problem:
                 electrical[:, 1] = value, Z95 / (tolerance or tolerances.DC_RESISTANCE_TOLERANCE * value)
         tables = self.tables(channel, np.append(bins.frequency, REFERENCE_FREQUENCY))
         mode, rough = np.int64(channel.mode == "common"), np.float64(line.foil == "rough")
-        return Probe(tables, mode, rough, size_base, size_map, factor_map, bins.gamma, bins.weight, np.float64(0), electrical)
+        return Probe(
+            tables, mode, rough, size_base, size_map, factor_map, bins.gamma, bins.weight, np.float64(0), electrical
+        )
+
+    def _grouped(self, probes: list[Probe]) -> tuple[Probe, ...]:
+        members = [
+            [probe for probe, group in zip(probes, self.group_of) if group == g] for g in range(len(self.layouts))
+        ]
+        return tuple(jax.tree.map(lambda *leaves: np.stack(leaves), *group) for group in members)
 
     def _tabulate(self) -> None:
         self.probes = [self._probe(number) for number in range(len(self.channels))]
         self.group_of = np.array([self.layouts.index(self._layout(channel)) for channel in self.channels])
-        members = [[p for p, group in zip(self.probes, self.group_of) if group == g] for g in range(len(self.layouts))]
         points = self.board.description.measured_dk
         self.data = Data(
-            tuple(jax.tree.map(lambda *leaves: np.stack(leaves), *probes) for probes in members),
+            self._grouped(self.probes),
             np.zeros(0),
             np.array([one.offset is not None for one in self.parameters]),
             np.array([one.offset or 0.0 for one in self.parameters]),
             self.centre,
             0 * self.centre,
-            np.array([(p.at, p.dk.value, Z95 / (p.dk.tolerance or 0.01 * p.dk.value)) for p in points]).reshape(-1, 3).T,
+            np.array([(p.at, p.dk.value, Z95 / (p.dk.tolerance or 0.01 * p.dk.value)) for p in points])
+            .reshape(-1, 3)
+            .T,
         )
 
     def values(self, x: np.ndarray) -> dict[str, float]:
@@ -169,7 +208,9 @@ class Problem:
         probe = next(probe for probe, channel in zip(self.probes, self.channels) if channel.line == name)
         sizes, nominal = probe.size_base + probe.size_map @ list(self.values(x).values()), self.nominal[name].sizes
         ratios = np.maximum(sizes / list(nominal.values()), 0.05).round(9)
-        return self.nominal[name].resized({key: size * float(ratio) for (key, size), ratio in zip(nominal.items(), ratios)})
+        return self.nominal[name].resized(
+            {key: size * float(ratio) for (key, size), ratio in zip(nominal.items(), ratios)}
+        )
 
     def follow(self, x: np.ndarray) -> bool:
         """Solve the fields again for any section that the fit has moved far. Returns whether there was one."""
@@ -178,7 +219,9 @@ class Problem:
             fitted = self.geometry(name, x).sizes
             if any(abs(np.log(fitted[key] / size)) > _RESOLVE_BEYOND for key, size in self.centres[name].sizes.items()):
                 steps = {key: round(np.log(fitted[key] / size) / _RESOLVE_GRID) for key, size in nominal.sizes.items()}
-                self.centres[name] = nominal.resized({k: v * float(np.exp(_RESOLVE_GRID * steps[k])) for k, v in nominal.sizes.items()})
+                self.centres[name] = nominal.resized(
+                    {k: v * float(np.exp(_RESOLVE_GRID * steps[k])) for k, v in nominal.sizes.items()}
+                )
         if moved := self.centres != before:
             self._tabulate()
         return moved
@@ -188,20 +231,24 @@ class Problem:
         curves = self.candidates[model].curves()
         return curves if len(curves) else 0 * next(iter(self.candidates.values())).curves()
 
-    def objective(self, stage: Stage, free: np.ndarray, model: str, inflation: np.ndarray, without: str = "") -> Objective:
-        """`inflation` multiplies the variances of loss and of delay; `without` names a line to leave out."""
+    def objective(self, stage: Stage, free: np.ndarray, model: str, floors: np.ndarray, without: str = "") -> Objective:
+        """`floors` are the errors in α and β beyond their noise; `without` names a line to leave out."""
         seen = lines_of(stage, self.board) - {without}
         active = np.array([channel.line in seen for channel in self.channels])
-        lengths = np.array([channel.length for channel in self.channels]) * ((stage.match or self.settings.match) == "gms")
+        lengths = np.array([channel.length for channel in self.channels]) * (
+            (stage.match or self.settings.match) == "gms"
+        )
         groups = []
         for number, group in enumerate(self.data.groups):
             f, own = group.tables.frequency[:, :-1], self.group_of == number
             inside, in_loss_band = ((f >= low) & (f <= high) for low, high in (stage.band, stage.loss_band))
-            used = np.stack([inside & in_loss_band & ("loss" in stage.residuals), inside & ("delay" in stage.residuals)], 1)
+            used = np.stack(
+                [inside & in_loss_band & ("loss" in stage.residuals), inside & ("delay" in stage.residuals)], 1
+            )
             on = active[own, None, None]
             groups.append(
                 group._replace(
-                    weight=group.weight * used * on / np.sqrt(inflation)[:, None],
+                    weight=weights_with(group.weight, self.extent[own], floors) * used * on,
                     rough=group.rough * (stage.copper != "smooth"),
                     gms_length=lengths[own],
                     electrical=group.electrical * on,
@@ -215,8 +262,20 @@ class Problem:
         width = 4 * max(1, -(-len(set(np.concatenate(self.freed))) // 4))
         return Objective(self.structure, data, free, self.lower, self.upper, width)
 
-    def predictor(self, number: int, model: str, frequency: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """From coordinates to a channel's γ at any frequencies, in NumPy."""
+    def predictor(self, number: int, frequency: np.ndarray) -> Callable[[str, np.ndarray], np.ndarray]:
+        """From a roughness model and coordinates to a channel's γ at any frequencies, in NumPy."""
         probe = self.probes[number]._replace(tables=self.tables(self.channels[number], frequency))
-        data = self.data._replace(curves=self.curves(model))
-        return lambda x: predicted(self.structure, self.group_of[number], x, data, probe)
+
+        def gamma(model: str, x: np.ndarray) -> np.ndarray:
+            data = self.data._replace(curves=self.curves(model))
+            return predicted(self.structure, self.group_of[number], x, data, probe)
+
+        return gamma
+
+    def unit_objective(self, model: str, frequency: np.ndarray) -> Objective:
+        """An objective whose residuals are each channel's α and β themselves, at BINS frequencies of choice."""
+        objective = self.objective(Stage(free=[], match="gamma"), np.zeros(0, int), model, np.zeros(2))
+        blank = {"measured": np.zeros(BINS, complex), "weight": np.ones((2, BINS))}
+        frequency = np.append(frequency, REFERENCE_FREQUENCY)
+        probes = [p._replace(tables=self.tables(c, frequency), **blank) for p, c in zip(self.probes, self.channels)]
+        return replace(objective, data=objective.data._replace(groups=self._grouped(probes)))

@@ -10,6 +10,8 @@ from ...models.arrays import Array, namespace
 from ...models.line import Adjustment, Layout, Tables
 from ...models.materials import Materials
 
+_TILT_PIVOT = 1e10
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -28,7 +30,7 @@ class Probe(NamedTuple):
     rough: Array
     size_base: Array  # sizes are size_base + size_map @ values
     size_map: Array
-    factor_map: Array  # (5, parameters): from coordinates to the logs of `Factors`, and of the conductivity
+    factor_map: Array  # (6, parameters): from coordinates to the logs of `Factors`, and of the conductivity
     measured: Array
     weight: Array  # (2, bins)
     gms_length: Array  # the length whose GMS-parameters are matched; 0 matches γ
@@ -57,15 +59,21 @@ def _model(structure: Structure, layout: Layout, x: Array, data: Data, probe: Pr
     natural, values = _values(structure, x, data)
     ratios = xp.maximum((probe.size_base + (probe.size_map * natural).sum(-1)) / probe.tables.sizes, 0.05)
     factors = xp.exp((probe.factor_map * x).sum(-1))
-    adjustment = Adjustment(xp.log(ratios), xp.log(factors[4] / probe.tables.conductivity), factors[0], factors[1], probe.rough)
+    loss_scale, loss_tilt, dispersion, on_loss, on_delay, conductivity = factors
+    conductor_loss = (
+        loss_scale * xp.exp(xp.log(loss_tilt) * xp.log(probe.tables.frequency / _TILT_PIVOT))[:, None, None]
+    )
+    adjustment = Adjustment(
+        xp.log(ratios), xp.log(conductivity / probe.tables.conductivity), conductor_loss, dispersion, probe.rough
+    )
     series, shunt = line.per_metre(layout, probe.tables, structure.materials, values, adjustment, data.curves)
     gamma = line.propagation(series, shunt)[probe.mode if layout.traces > 1 else 0]
     resistance = 0.0
     if layout.sizes:
         sizes = {name: (ratios * probe.tables.sizes)[index] for index, name in enumerate(layout.sizes)}
-        resistance = 1 / (factors[4] * (sizes["width"] - sizes.get("undercut", 0.0)) * sizes["thickness"])
+        resistance = 1 / (conductivity * (sizes["width"] - sizes.get("undercut", 0.0)) * sizes["thickness"])
     impedance = line.impedance(series[-1:], shunt[-1:])[0].real
-    return gamma.real * factors[2] + 1j * gamma.imag * factors[3], xp.stack([impedance, resistance])
+    return gamma.real * on_loss + 1j * gamma.imag * on_delay, xp.stack([impedance, resistance])
 
 
 def predicted(structure: Structure, group: int, x: np.ndarray, data: Data, probe: Probe) -> np.ndarray:

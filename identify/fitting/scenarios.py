@@ -59,7 +59,9 @@ def choose_scenario(board: Board, settings: Settings) -> tuple[Scenario, str]:
 
 
 def warn_of_one_width(board: Board, scenario: Scenario, notices: Notices) -> None:
-    joint = any({"roughness", "rf"} & set(stage.free) and {"dielectric", "df"} & set(stage.free) for stage in scenario.stages)
+    joint = any(
+        {"roughness", "rf"} & set(stage.free) and {"dielectric", "df"} & set(stage.free) for stage in scenario.stages
+    )
     if joint and scenario.roughness and _rough_widths(board) == 1 and not _with_foil(board, "smooth"):
         notices.add(
             "single_width",

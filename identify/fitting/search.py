@@ -6,9 +6,9 @@ import numpy as np
 
 from ...models.materials import level_parameters
 from ..problems import InputError, log
-from .bins import BINS
+from .misfit import data_errors, floors_for
 from .optimizers import Objective, Solution, minimise
-from .problem import ROWS, Problem
+from .problem import Problem
 from .settings import Stage
 
 RIVAL_WITHIN = 6.0  # in score: closer than this, the data cannot choose
@@ -19,6 +19,7 @@ REFIT_STEPS = 200
 class StageFit:
     objective: Objective
     solution: Solution
+    floors: np.ndarray  # the errors in α and β beyond noise that its weights allow for
 
 
 @dataclass(frozen=True)
@@ -38,33 +39,17 @@ class Trail:
 @dataclass
 class Search:
     trails: list[Trail] = field(default_factory=list)  # best first
-    inflations: list[np.ndarray] = field(default_factory=list)  # for each stage
     evaluations: int = 0
-
-
-def inflation_of(fit: StageFit, applied: np.ndarray) -> np.ndarray:
-    """How much the variances of loss and of delay must grow to answer for the residuals' size and correlation.
-
-    Residuals with a lag-one correlation ρ carry only (1 − ρ)/(1 + ρ) of the information of independent ones.
-    """
-    weight = np.concatenate([group.weight for group in fit.objective.data.groups])
-    z = fit.solution.residuals[: len(weight) * ROWS].reshape(-1, ROWS)[:, : 2 * BINS].reshape(weight.shape)
-    factors = np.ones(2)
-    for part in range(2):
-        values, count = z[:, part], np.count_nonzero(weight[:, part])
-        if count < 4 or not (power := np.sum(values**2)):
-            continue
-        correlation = max(np.sum(values[:, 1:] * values[:, :-1]) / power, 0.0)
-        stretch = min((1 + correlation) / (1 - correlation), count / np.count_nonzero(weight[:, part].any(axis=1)) / 2)
-        factor = applied[part] * power / (count - 2) * max(stretch, 1.0)
-        factors[part] = factor if factor > 1 + 2 * np.sqrt(6 / count) else 1.0  # white noise scatters that much
-    return factors
 
 
 def _starts(problem: Problem, objective: Objective, x: np.ndarray) -> list[np.ndarray]:
     """SR is the one coordinate with several minima, so the starts spread it over the sizes that the band can see."""
     sizes = [index for index in objective.free if problem.parameters[index].name.startswith("sr")]
-    shapes = [index for index in objective.free if problem.parameters[index].name.endswith(("relaxation_ghz", "resonance_ghz"))]
+    shapes = [
+        index
+        for index in objective.free
+        if problem.parameters[index].name.endswith(("relaxation_ghz", "resonance_ghz"))
+    ]
     if not sizes + shapes:
         return [x]
     count = problem.settings.starts
@@ -77,7 +62,9 @@ def _in_order(problem: Problem, model: str, x: np.ndarray, free: np.ndarray) -> 
     """Like levels can swap places; put the coarser first, so that a swap is not taken for another minimum."""
     levels, x = problem.candidates[model].levels, x.copy()
     for level in set(levels):
-        pairs = np.array([[problem.index[n] for n in level_parameters(i)] for i, one in enumerate(levels) if one == level])
+        pairs = np.array(
+            [[problem.index[n] for n in level_parameters(i)] for i, one in enumerate(levels) if one == level]
+        )
         if np.isin(pairs, free).all() and len(pairs) > 1 and not problem.settings.bounds:
             x[pairs] = x[pairs[np.argsort(-x[pairs[:, 1]])]]
     return x
@@ -93,20 +80,15 @@ def _distinct(trails: list[Trail], count: int) -> list[Trail]:
 
 
 def _run_stage(problem: Problem, stage: Stage, free: np.ndarray, earlier: list[Trail], search: Search) -> list[Trail]:
-    optimizer, inflation = problem.settings.optimizer, np.ones(2)
+    optimizer, floors = problem.settings.optimizer, np.zeros(2)
     as_gamma = stage.model_copy(update={"match": "gamma"})
 
     def fitted(stage: Stage, before: Trail, start: np.ndarray, only: np.ndarray = free) -> Trail:
-        objective = problem.objective(stage, only, before.model, inflation)
-        if not any(group.weight.any() for group in objective.data.groups):
-            raise InputError(
-                f"{problem.board.where()}: a stage of scenario {problem.scenario.name} has no points in its band. "
-                "Measure a wider band, or use scenario=auto."
-            )
+        objective = problem.objective(stage, only, before.model, floors)
         solution = minimise(optimizer.name, objective, start, optimizer.max_steps)
         search.evaluations += solution.evaluations
         x = _in_order(problem, before.model, solution.x, objective.free)
-        return Trail(before.model, x, (*before.stages, StageFit(objective, solution._replace(x=x))))
+        return Trail(before.model, x, (*before.stages, StageFit(objective, solution._replace(x=x), floors)))
 
     def again(trail: Trail) -> Trail:
         new = fitted(stage, replace(trail, stages=trail.stages[:-1]), trail.x)
@@ -114,10 +96,11 @@ def _run_stage(problem: Problem, stage: Stage, free: np.ndarray, earlier: list[T
         history = trail.stages[-1].solution.history + last.solution.history
         return replace(new, stages=(*new.stages[:-1], replace(last, solution=last.solution._replace(history=history))))
 
-    probe = problem.objective(stage, free, earlier[0].model, inflation)
-    if "loss" in stage.residuals and probe.data.groups and not any(g.weight[:, 0].any() for g in probe.data.groups):
+    probe = problem.objective(stage, free, earlier[0].model, floors)
+    points = sum(np.count_nonzero(group.weight, axis=(0, 2)) for group in probe.data.groups)
+    if any(count < 2 and part in stage.residuals for part, count in zip(("loss", "delay"), np.atleast_1d(points))):
         raise InputError(
-            f"{problem.board.where()}: a stage of scenario {problem.scenario.name} has no loss points in its band. "
+            f"{problem.board.where()}: a stage of scenario {problem.scenario.name} has no points in its band. "
             "Measure a wider band, or use scenario=auto."
         )
     # Where no rough line takes part, one fit serves every candidate.
@@ -131,17 +114,17 @@ def _run_stage(problem: Problem, stage: Stage, free: np.ndarray, earlier: list[T
             settled[key] = fitted(as_gamma, before, before.x, first).x if 0 < len(first) < len(free) else before.x
             low_df = [i for i in first if problem.parameters[i].name == "df"]
             settled[key][low_df] = np.maximum(settled[key], before.x - 1.5)[low_df]
-        objective = problem.objective(stage, free, before.model, inflation)
+        objective = problem.objective(stage, free, before.model, floors)
         trails += [fitted(as_gamma, before, start) for start in _starts(problem, objective, settled[key])]
     trails = _distinct(trails, problem.material_count)
     stale = (stage.match or problem.settings.match) == "gms"
     for _ in range(6):
-        wanted = inflation_of(trails[0].stages[-1], inflation)
-        if not (problem.follow(trails[0].x) or stale or abs(np.log(wanted / inflation)).max() > 0.15):
+        best = trails[0].stages[-1]
+        wanted = floors_for(problem, *data_errors(best.objective, best.solution.residuals))
+        if not (problem.follow(trails[0].x) or stale or (abs(wanted - floors) > 0.1 * wanted).any()):
             break
-        inflation, stale = wanted, False
+        floors, stale = wanted, False
         trails = _distinct([again(trail) for trail in trails], problem.material_count)
-    search.inflations.append(inflation)
     return [replace(trail, model=before.model) for before in earlier for trail in trails] if shared else trails
 
 
@@ -154,31 +137,26 @@ def run_scenario(problem: Problem) -> Search:
         best = {}
         for trail in search.trails:
             best.setdefault(trail.model, []).append(trail)
-        earlier = [trail for found in best.values() for trail in found if trail is found[0] or trail.score < found[0].score + RIVAL_WITHIN]
+        earlier = [
+            trail
+            for found in best.values()
+            for trail in found
+            if trail is found[0] or trail.score < found[0].score + RIVAL_WITHIN
+        ]
         search.trails = _run_stage(problem, stage, free, earlier, search)
     if not np.isfinite(search.trails[0].score):
-        raise InputError(f"{problem.board.where()}: the model is not finite with these settings. Check `fix`, `start` and `bounds`.")
+        raise InputError(
+            f"{problem.board.where()}: the model is not finite with these settings. Check `fix`, `start` and `bounds`."
+        )
     return search
 
 
-def without_line(problem: Problem, search: Search, trail: Trail, line: str) -> np.ndarray | None:
+def without_line(problem: Problem, trail: Trail, line: str) -> np.ndarray | None:
     """The coordinates that the other lines give, or None if a stage has no other line."""
     x = trail.x
-    for stage, free, inflation in zip(problem.scenario.stages, problem.freed, search.inflations):
-        objective = problem.objective(stage, free, trail.model, inflation, without=line)
+    for stage, free, fit in zip(problem.scenario.stages, problem.freed, trail.stages):
+        objective = problem.objective(stage, free, trail.model, fit.floors, without=line)
         if not any(group.weight.any() for group in objective.data.groups):
             return None
         x = minimise("lm", objective, x, REFIT_STEPS).x
     return x
-
-
-def joint_refit(problem: Problem, trail: Trail) -> Trail:
-    """All of a scenario's parameters at once on all of its data, with the copper as it was built."""
-    stage, free = Stage(free=[]), np.unique(np.concatenate(problem.freed))
-    inflation, x = np.ones(2), trail.x
-    for _ in range(3):
-        objective = problem.objective(stage, free, trail.model, inflation)
-        fit = StageFit(objective, min((minimise("lm", objective, s, REFIT_STEPS) for s in _starts(problem, objective, x)), key=lambda s: s.cost))
-        inflation, x = inflation_of(fit, inflation), fit.solution.x
-        trail = Trail(trail.model, x, (fit,))
-    return trail

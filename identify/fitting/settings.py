@@ -113,7 +113,13 @@ class Roughness(Strict):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        needs = {"table": "path", "cannonball": "rz_um", "additive": "levels", "multiplicative": "levels", "by_face": "levels"}
+        needs = {
+            "table": "path",
+            "cannonball": "rz_um",
+            "additive": "levels",
+            "multiplicative": "levels",
+            "by_face": "levels",
+        }
         if self.model not in (*TRANSITIONS, *needs, "auto", "none", "erd"):
             raise ValueError(f"'{self.model}' is no roughness model. Choose one with roughness=NAME")
         if self.model in needs and not getattr(self, needs[self.model]):

@@ -10,10 +10,10 @@ from ..board.sizes import unknowns
 from ..gms.channel import Channel
 from .parameters import Z95, Parameter
 
-# Standard deviations of the logarithm of conductor loss: the part that all sections share, and each section's own.
-SOLVER_ERROR = {"eddy": (1.5e-3, 7e-4), "analytic": (1e-2, 5e-3)}
+# Standard deviations of the logarithm of conductor loss: shared by all sections, each one's own, and the slope by ln f.
+SOLVER_ERROR = {"eddy": (1e-3, 5e-4, 5e-4), "analytic": (1e-2, 5e-3, 2e-3)}
 DISPERSION_ERROR = {"microstrip": 0.1, "coplanar": 0.3}
-CAPACITANCE_ERROR = 2e-4  # in delay, where dielectrics are mixed; in one dielectric the delay is exact
+DELAY_ERROR = {"one dielectric": 2e-5, "mixed": 2e-4}
 TYPICAL_WIDTH_UM, TYPICAL_SHARE = 10.0, 0.1
 DC_RESISTANCE_TOLERANCE = 0.02
 
@@ -22,6 +22,7 @@ class Factors(NamedTuple):
     """For each multiplier in a line's model, the parameters whose coordinates add up to its logarithm."""
 
     conductor_loss: list[str]
+    loss_tilt: list[str]
     dispersion: list[str]
     loss: list[str]
     delay: list[str]
@@ -74,7 +75,9 @@ def error_parameters(board: Board, channels: list[Channel], conductor: str) -> t
                 return []
             users = frozenset({user, *((found[name].lines or ()) if name in found else ())})
             reach = float(np.exp(4 * sigma))
-            found[name] = Parameter(name, 1.0, 1 / reach, reach, "automatic", sigma=sigma, source=source, lines=users)
+            # The solver's error has no known shape, so the data must not be allowed to fit it away.
+            role = "held" if source == "solver" and conductor == "eddy" else "automatic"
+            found[name] = Parameter(name, 1.0, 1 / reach, reach, role, sigma=sigma, source=source, lines=users)
             return [name]
 
         length = factor(f"{line.name}.length_factor", channel.length_tolerance, f"{line.name}.length")
@@ -82,12 +85,17 @@ def error_parameters(board: Board, channels: list[Channel], conductor: str) -> t
             length + factor(f"{channel.label}.{part}_factor", sigma, "coupon scatter")
             for part, sigma in zip(("loss", "delay"), channel.scatter)
         )
-        conductor_loss, dispersion = [], []
+        conductor_loss, tilt, dispersion = [], [], []
         if line.section:
-            geometry, (shared, own) = board.geometry(line), SOLVER_ERROR[conductor]
+            geometry, (shared, own, slope) = board.geometry(line), SOLVER_ERROR[conductor]
             owner = owners.setdefault((geometry, channel.mode), channel.label)
             conductor_loss = factor("solver.loss", shared, "solver") + factor(f"solver.loss.{owner}", own, "solver")
-            dispersion = factor(f"solver.dispersion.{owner}", DISPERSION_ERROR.get(geometry.kind, 0), "dispersion formula")
-            delay += factor("solver.delay", CAPACITANCE_ERROR * (len(geometry.terms) > 1), "solver")
-        factors.append(Factors(conductor_loss, dispersion, loss, delay))
+            tilt = factor("solver.tilt", slope, "solver")
+            dispersion = factor(
+                f"solver.dispersion.{owner}", DISPERSION_ERROR.get(geometry.kind, 0), "dispersion formula"
+            )
+            delay += factor(
+                "solver.delay", DELAY_ERROR["mixed" if len(geometry.terms) > 1 else "one dielectric"], "solver"
+            )
+        factors.append(Factors(conductor_loss, tilt, dispersion, loss, delay))
     return list(found.values()), factors

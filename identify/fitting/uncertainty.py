@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .bins import weights_with
 from .optimizers import minimise
 from .optimizers.lm import linearise
 from .parameters import Z95
@@ -49,7 +50,7 @@ def stage_gain(problem: Problem, free: np.ndarray, jacobian: np.ndarray) -> tupl
     return gain[:, : len(jacobian)], gain[:, len(jacobian) :]
 
 
-def propagate(problem: Problem, trail: Trail, inflations: list[np.ndarray] | None = None) -> Propagation:
+def propagate(problem: Problem, trail: Trail) -> Propagation:
     parameters, count = problem.parameters, len(problem.parameters)
     rows = len(trail.stages[0].solution.residuals) - count
     row_sources = np.full(rows, "measured Dk", dtype=object)
@@ -61,16 +62,23 @@ def propagate(problem: Problem, trail: Trail, inflations: list[np.ndarray] | Non
     terms, usual = np.zeros((count, len(sources))), np.diag([one.typical for one in parameters])
     terms[:, 2 * rows : 2 * rows + count] = np.diag(problem.sigma)
     held = []
-    for number, fit in enumerate(trail.stages):
+    for fit in trail.stages:
         free = fit.objective.free
         others = np.setdiff1d(np.flatnonzero(terms.any(axis=1) | usual.any(axis=1)), free)
         jacobian = linearise(fit.objective, fit.solution.x, np.concatenate([free, others]))[1]
         gain, from_bounds = stage_gain(problem, free, jacobian[:, : len(free)])
         carried = -gain @ jacobian[:, len(free) :]
         noise_share = np.ones(rows)
-        if inflations:
-            noise_share[: channel_rows.size].reshape(-1, ROWS)[:, :-2] = np.repeat(1 / inflations[number], ROWS // 2 - 1)
-        own = np.hstack([gain[:, :rows] * np.sqrt(noise_share), gain[:, :rows] * np.sqrt(1 - noise_share), gain[:, rows:], np.zeros((len(free), count))])
+        kept = weights_with(problem.weight, problem.extent, fit.floors) / np.maximum(problem.weight, 1e-300)
+        noise_share[: channel_rows.size].reshape(-1, ROWS)[:, :-2] = np.minimum(kept**2, 1).reshape(len(kept), -1)
+        own = np.hstack(
+            [
+                gain[:, :rows] * np.sqrt(noise_share),
+                gain[:, :rows] * np.sqrt(1 - noise_share),
+                gain[:, rows:],
+                np.zeros((len(free), count)),
+            ]
+        )
         own[:, 2 * rows + count + free] = from_bounds
         inherited = np.zeros(count)
         inherited[free] = Z95 * np.linalg.norm(carried @ terms[others], axis=1)
@@ -124,5 +132,7 @@ def reaches(problem: Problem, trail: Trail, spread: Propagation, profiled: list[
         fit, inherited = trail.stages[stages[-1]], spread.held[stages[-1], index]
         own = np.sqrt(max(reach[index, 0] ** 2 - inherited**2, 1e-12))
         own = [_profile(fit, index, sign * own) for sign in (-1, 1)] if own > _LINEAR_WITHIN / 2 else own
-        reach[index] = np.hypot(own, _carried(problem, fit, spread, index, inherited) if inherited > _LINEAR_WITHIN else inherited)
+        reach[index] = np.hypot(
+            own, _carried(problem, fit, spread, index, inherited) if inherited > _LINEAR_WITHIN else inherited
+        )
     return reach

@@ -70,7 +70,9 @@ def on_one_grid(sweeps: list[Sweep], notices: Notices) -> list[Sweep]:
     grid = min(overlaps, key=len)
     if len(grid) < FEWEST_POINTS:
         ranges = "; ".join(f"{sweep.name} runs {band_text(sweep.frequency)}" for sweep in sweeps)
-        raise InputError(f"the sweeps hardly overlap: {ranges}. Check their frequency units, or measure with one sweep.")
+        raise InputError(
+            f"the sweeps hardly overlap: {ranges}. Check their frequency units, or measure with one sweep."
+        )
     found = [_matches(grid, sweep.frequency) for sweep in sweeps]
     shared = np.all([same for _, same in found], axis=0)
     if shared.mean() > 0.5 or (shared.sum() >= 100 and np.ptp(grid[shared]) > 0.8 * np.ptp(grid)):

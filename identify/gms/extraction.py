@@ -56,7 +56,9 @@ def _smoothed_loss(channel: Channel, at: float) -> dict[str, float] | None:
     correlation = np.clip(misfit[1:] @ misfit[:-1] / (misfit @ misfit + 1e-300), 0, 1 - 2 / near.sum())
     inflation = max(1.0, np.mean(misfit**2) * (1 + correlation) / (1 - correlation))
     value = influence.sum(0) @ (alpha / noise)[near]
-    variance = inflation * (influence.sum(0) ** 2).sum() + value**2 * (channel.length_tolerance**2 + channel.scatter[0] ** 2)
+    variance = inflation * (influence.sum(0) ** 2).sum() + value**2 * (
+        channel.length_tolerance**2 + channel.scatter[0] ** 2
+    )
     loss, uncertainty = loss_db_per_in(np.array([value, 1.96 * np.sqrt(variance)])).tolist()
     return {"loss_db_per_in": loss, "uncertainty_db_per_in": uncertainty}
 
@@ -83,7 +85,9 @@ def _check_impedance(board: Board, line: Line, channel: Channel, tdr: Plateau, n
     geometry = board.geometry(line)
     solution, loop = solved(geometry), np.array([1.0, -1.0])[: len(geometry.widths)]
     inductance = solution.external_inductance @ loop @ loop
-    resistance = eddy(solution, np.array([1 / (2 * np.pi * tdr.time)]), board.conductivity.value)[0, 0].real @ loop @ loop
+    resistance = (
+        eddy(solution, np.array([1 / (2 * np.pi * tdr.time)]), board.conductivity.value)[0, 0].real @ loop @ loop
+    )
     creep = 0.8 * resistance * tdr.time / inductance[0]  # the step response of the skin effect
     permittivity = effective_permittivity(channel.frequency, channel.gamma)[channel.usable]
     expected = float((1 + creep) * inductance[0] * C0 / np.sqrt(np.quantile(permittivity, 0.25)))
@@ -116,9 +120,13 @@ def extract_board(board: Board) -> Extraction:
     for line in board.lines:
         found = _channels(board, line, evidence, notices)
         if found[0].usable.sum() < FEWEST_POINTS:
-            raise InputError(f"{board.where(line)} has fewer than {FEWEST_POINTS} usable points. Widen `band`, or measure again.")
+            raise InputError(
+                f"{board.where(line)} has fewer than {FEWEST_POINTS} usable points. Widen `band`, or measure again."
+            )
         channels += found
         _check_finish(board, line, notices)
         if line.section and line.name in evidence.plateaus:
-            evidence.impedances[line.name] = _check_impedance(board, line, found[0], evidence.plateaus[line.name], notices)
+            evidence.impedances[line.name] = _check_impedance(
+                board, line, found[0], evidence.plateaus[line.name], notices
+            )
     return Extraction(board, channels, evidence, notices)

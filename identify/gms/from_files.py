@@ -35,7 +35,9 @@ def _enough_points(sweep: Sweep) -> Sweep:
             f"Measure at least {FEWEST_POINTS}, and better several hundred."
         )
     if (largest := np.median(abs(sweep.s).max(axis=(1, 2)))) > 1e3 or abs(sweep.s).max() > 1e12:
-        raise InputError(f"{sweep.name} holds values of {max(largest, abs(sweep.s).max()):.3g}, which no line has. Check its option line.")
+        raise InputError(
+            f"{sweep.name} holds values of {max(largest, abs(sweep.s).max()):.3g}, which no line has. Check its option line."
+        )
     return sweep
 
 
@@ -47,7 +49,9 @@ def _load(board: Board, line: Line, entry: Measurement, evidence: Evidence, noti
         sweep = from_network(entry.network, name, notices)
     count = _enough_points(sweep).s.shape[1]
     if entry.ports and max(entry.ports) > count:
-        raise InputError(f"{board.where(line)}: `ports` asks for port {max(entry.ports)}, but {sweep.name} has {count}. Correct it.")
+        raise InputError(
+            f"{board.where(line)}: `ports` asks for port {max(entry.ports)}, but {sweep.name} has {count}. Correct it."
+        )
     if not entry.ports and count not in (2, 4):
         raise InputError(f"{sweep.name} has {count} ports, and a line has 2, or a pair 4. Pick them with `ports`.")
     order = [port - 1 for port in entry.ports] if entry.ports else alignment.port_order(sweep) if count == 4 else [0, 1]
@@ -60,7 +64,9 @@ def _load(board: Board, line: Line, entry: Measurement, evidence: Evidence, noti
         )
     paths = ", ".join(f"{near + 1}→{far + 1}" for near, far in zip(order[:traces], order[traces:]))
     if count > 2:
-        log.info("%s: port order is through %s (%s)", sweep.name, paths, "as stated" if entry.ports else "from the data")
+        log.info(
+            "%s: port order is through %s (%s)", sweep.name, paths, "as stated" if entry.ports else "from the data"
+        )
     sweep = sweep.of_ports(order)
     if entry.ports and count > len(order):
         sweep = replace(sweep, name=f"{sweep.name} ports {paths}")
@@ -79,7 +85,9 @@ def _load(board: Board, line: Line, entry: Measurement, evidence: Evidence, noti
 
 def _aligned(board: Board, line: Line, sweeps: list[Sweep], notices: Notices) -> list[Sweep]:
     if len({sweep.s.shape[1] for sweep in sweeps}) > 1:
-        raise InputError(f"{board.where(line)}: its files differ in their number of ports. Pick the same ones with `ports`.")
+        raise InputError(
+            f"{board.where(line)}: its files differ in their number of ports. Pick the same ones with `ports`."
+        )
     if not (terms := board.description.switch_terms):
         return alignment.on_one_grid(alignment.with_one_reference(sweeps), notices)
     switches = [_enough_points(read_touchstone(board.file(path), notices)) for path in (terms.forward, terms.reverse)]
@@ -90,7 +98,9 @@ def _aligned(board: Board, line: Line, sweeps: list[Sweep], notices: Notices) ->
     return alignment.with_one_reference(corrected)
 
 
-def channels_from_files(board: Board, line: Line, coupons: Coupons, evidence: Evidence, notices: Notices) -> list[Channel]:
+def channels_from_files(
+    board: Board, line: Line, coupons: Coupons, evidence: Evidence, notices: Notices
+) -> list[Channel]:
     entries = sorted(line.files, key=lambda entry: entry.length.value)
     sweeps = _aligned(board, line, [_load(board, line, entry, evidence, notices) for entry in entries], notices)
     coupons = replace(coupons, names=[sweep.name for sweep in sweeps], frequency=sweeps[0].frequency)
@@ -124,14 +134,18 @@ def channels_from_files(board: Board, line: Line, coupons: Coupons, evidence: Ev
         except InputError as error:
             if not channels:
                 raise
-            notices.add("noise_floor", f"the common mode is unusable {band_text(coupons.frequency)} and left out: {error}")
+            notices.add(
+                "noise_floor", f"the common mode is unusable {band_text(coupons.frequency)} and left out: {error}"
+            )
             gamma = -np.log(transmission[-1]) / channels[0].length
             channels.append(replace(channels[0], mode=mode, gamma=gamma, usable=np.zeros(len(gamma), bool)))
 
     if board.calibrated:
         first, shown = channels[0], coupons.frequency <= coupons.band[1]
         delays = coupons.metres * np.median((first.gamma.imag / (2 * np.pi * first.frequency))[first.usable])
-        traces, level = compare_fixtures(coupons.names, coupons.frequency[shown], modes[first.mode][:, shown], delays, ohms, notices)
+        traces, level = compare_fixtures(
+            coupons.names, coupons.frequency[shown], modes[first.mode][:, shown], delays, ohms, notices
+        )
         evidence.traces[line.name] = traces
         if level and first.mode != "common":
             evidence.plateaus[line.name] = level

@@ -29,7 +29,9 @@ def _gamma(columns: Columns, table: Table) -> tuple[np.ndarray, np.ndarray]:
     if table.beta:
         beta = third * columns.scale(phase, units.PHASE)
     else:
-        beta = 2 * np.pi * frequency * (third * columns.scale(phase, units.DELAY) if table.delay else np.sqrt(third) / C0)
+        beta = (
+            2 * np.pi * frequency * (third * columns.scale(phase, units.DELAY) if table.delay else np.sqrt(third) / C0)
+        )
     return frequency, alpha * columns.scale(loss, units.LOSS, table.loss_unit) + 1j * beta
 
 
@@ -68,13 +70,19 @@ def _channel(columns: Columns, table: Table, mode: str, coupons: Coupons, notice
             f"{columns.path} gives an impossible effective permittivity of {channel.permittivity:.3g}. "
             "Check its columns and their units."
         )
-    noise[:, usable], usable[usable.copy()] = screen(str(columns.path), frequency[usable], gamma[usable], None, 2 * INCH, notices)
+    noise[:, usable], usable[usable.copy()] = screen(
+        str(columns.path), frequency[usable], gamma[usable], None, 2 * INCH, notices
+    )
     return channel
 
 
 def channels_from_table(board: Board, line: Line, table: Table, coupons: Coupons, notices: Notices) -> list[Channel]:
     columns = _rows_of_line(read_columns(board.file(table.path), table.frequency), line, table)
-    modes = [mode.lower() for mode in columns.text("mode")] if columns.has("mode") else [line.mode or "single"] * len(columns.rows)
+    modes = (
+        [mode.lower() for mode in columns.text("mode")]
+        if columns.has("mode")
+        else [line.mode or "single"] * len(columns.rows)
+    )
     traces = line.section.count if line.section else None
     allowed = {1: ["single"], 2: ["differential", "common"], None: ["single", "differential", "common"]}.get(traces, [])
     if set(modes) - set(allowed) or (line.mode and line.mode not in modes):

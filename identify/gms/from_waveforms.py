@@ -23,7 +23,9 @@ def _pulse(path: Path) -> tuple[np.ndarray, np.ndarray, float, float]:
     time, volts = columns.numbers("time_s", "volts")
     time = time * columns.scale("time_s", units.TIME)
     if len(time) < _FEWEST_SAMPLES or np.diff(time).min() <= 0 or not np.ptp(volts):
-        raise InputError(f"{path} must hold a changing voltage at {_FEWEST_SAMPLES} or more rising times. Export it again.")
+        raise InputError(
+            f"{path} must hold a changing voltage at {_FEWEST_SAMPLES} or more rising times. Export it again."
+        )
     even = np.linspace(time[0], time[-1], len(time))
     if abs(even - time).max() > 0.1 * (even[1] - even[0]):
         from scipy.interpolate import CubicSpline
@@ -73,7 +75,12 @@ def channels_from_waveforms(board: Board, line: Line, coupons: Coupons, notices:
     spectra = np.array(spectra)
     # Where the source has no power, only the gate's leakage is left, and it is too smooth to look like noise.
     driven = np.cumprod(abs(spectra[-1]) > 0.003 * abs(spectra[-1]).max(), dtype=bool)
-    log.info("line '%s': the waveforms serve from %.3g to %.3g GHz", line.name, frequency[0] / 1e9, frequency[driven][-1:].sum() / 1e9)
+    log.info(
+        "line '%s': the waveforms serve from %.3g to %.3g GHz",
+        line.name,
+        frequency[0] / 1e9,
+        frequency[driven][-1:].sum() / 1e9,
+    )
     coupons, spectra = replace(coupons, frequency=frequency[driven]), spectra[:, driven]
     signals = abs(spectra) / abs(spectra[0]).max(initial=1e-300) / np.maximum(coupons.frequency / top, 0.05)
     return [combine(coupons, line.mode or "single", spectra / spectra[0], signals, notices)]

@@ -124,7 +124,9 @@ def combine(coupons: Coupons, mode: str, transmissions: np.ndarray, signals: np.
     name = f"line '{coupons.line}'" + f", {mode} mode" * (mode != "single")
     in_band = coupons.in_band()
     strengths = np.array([running_median(signal, 5) for signal in signals]) + 1e-12
-    logs = [unwrap(frequency, one, np.minimum(strength, strengths[0])) for one, strength in zip(transmissions, strengths)]
+    logs = [
+        unwrap(frequency, one, np.minimum(strength, strengths[0])) for one, strength in zip(transmissions, strengths)
+    ]
     clear = np.array([log.clear for log in logs])
     heard = (clear & (metres > metres[0])[:, None]).any(axis=0)
     inside = heard & in_band
@@ -153,7 +155,12 @@ def combine(coupons: Coupons, mode: str, transmissions: np.ndarray, signals: np.
     gamma, variance, _ = _regress(metres, exponents, weight)
     noise, usable = np.tile(np.sqrt(variance), (2, 1)), inside.copy()
     noise[:, inside], usable[inside] = screen(
-        f"{name} ({', '.join(coupons.names)})", frequency[inside], gamma[inside], noise[0, inside], np.ptp(metres), notices
+        f"{name} ({', '.join(coupons.names)})",
+        frequency[inside],
+        gamma[inside],
+        noise[0, inside],
+        np.ptp(metres),
+        notices,
     )
     scatter = (0.0, 0.0)
     if count > 2 and (everywhere := usable & clear.all(axis=0)).sum() >= FEWEST_POINTS:

@@ -119,7 +119,13 @@ def check_balance(sweep: Sweep, symmetric: bool, notices: Notices) -> str:
     if leaking.mean() < 0.05:
         return "balanced"
     if symmetric:
-        skew = abs(mean_delay(frequency[: len(frequency) // 2], (legs[0] * legs[1].conj())[: len(frequency) // 2], wanted[: len(frequency) // 2]))
+        skew = abs(
+            mean_delay(
+                frequency[: len(frequency) // 2],
+                (legs[0] * legs[1].conj())[: len(frequency) // 2],
+                wanted[: len(frequency) // 2],
+            )
+        )
         notices.add(
             "pair_imbalance",
             f"{sweep.name} converts up to {100 * (converted / np.hypot(wanted, converted))[leaking].max():.0f} % of the "

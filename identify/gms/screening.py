@@ -42,10 +42,14 @@ def screen(
         )
 
     local = np.stack([part - running_median(part, 5) for part in excess])
-    scale = np.maximum(noise, [local_spread(part) for part in local] if shape is None else shape * local_spread(local / shape))
+    scale = np.maximum(
+        noise, [local_spread(part) for part in local] if shape is None else shape * local_spread(local / shape)
+    )
     odd = usable & (abs(local) > np.maximum(_OUTLIER_SIGMAS * scale, _LEAST_GLITCH / length)).any(axis=0)
     broad = excess[0] - running_median(excess[0], max(15, len(frequency) // 12))
-    peaks = lasting(usable & (broad > np.maximum(5 * noise[0], 0.15 * abs(smooth.real))) & (broad * length > 1.5 * _LEAST_GLITCH), 3)
+    peaks = lasting(
+        usable & (broad > np.maximum(5 * noise[0], 0.15 * abs(smooth.real))) & (broad * length > 1.5 * _LEAST_GLITCH), 3
+    )
     resonant = np.zeros_like(usable)
     for run in runs(peaks):
         skirt = run.stop - run.start

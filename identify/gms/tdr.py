@@ -78,7 +78,9 @@ def compare_fixtures(
         shown = (time > -5 * cell) & (time < 2.2 * delays[-1] + 5 * cell)
         traces.append(Trace(name, time[shown], impedance[shown]))
         if line_delay >= stretch:
-            levels[name] = float(np.median(impedance[(time > launches + 0.4 * stretch) & (time < launches + 1.2 * stretch)]))
+            levels[name] = float(
+                np.median(impedance[(time > launches + 0.4 * stretch) & (time < launches + 1.2 * stretch)])
+            )
     if not levels:
         return traces, None
     if max(levels.values()) > (1 + MOST_IMPEDANCE_DIFFERENCE) * min(levels.values()):

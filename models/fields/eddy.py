@@ -55,7 +55,9 @@ class EddyCurrents:
 
     def sample(self, basis: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
         """The basis at the Gauss points, which no change of size alters: its slopes, and its values in metal."""
-        return element_slopes(self.mesh, basis), basis.T[:, self.mesh.elements[self.mesh.conductor != NO_METAL]] @ SHAPE.T
+        return element_slopes(self.mesh, basis), basis.T[
+            :, self.mesh.elements[self.mesh.conductor != NO_METAL]
+        ] @ SHAPE.T
 
     def network(
         self, quadrature: Quadrature, sampled: tuple[tuple[np.ndarray, np.ndarray], np.ndarray]

@@ -27,3 +27,12 @@ def solve(geometry: Geometry) -> Solution:
         energies = statics.energies(quadrature, np.hstack([vacuum, corrections]))
         rows.append((energies, statics.inverse_widths(quadrature, vacuum, section), *eddy.network(quadrature, sampled)))
     return Solution(*(np.array(column) for column in zip(*rows)))
+
+
+@threadpool_limits.wrap(limits=1)
+def potentials(geometry: Geometry, permittivities: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For pictures: the vertices, and on them the potential with these dielectrics and in vacuum. Traces alternate ±1 V."""
+    mesh = Mesh(geometry, mirrored=False)
+    vertices, statics, drive = mesh.vertices(geometry), Electrostatics(mesh), (-1.0) ** np.arange(len(geometry.widths))
+    loaded, vacuum = (statics.potentials(Quadrature(vertices), values) @ drive for values in (permittivities, None))
+    return vertices, loaded[mesh.numbers[::2, ::2]], vacuum[mesh.numbers[::2, ::2]]

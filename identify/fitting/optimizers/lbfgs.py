@@ -16,7 +16,9 @@ _STEPS = 10
 @partial(jax.jit, static_argnums=0)
 def _round(structure: Structure, frame: Frame) -> tuple[Array, Array]:
     cost_of = partial(scaled_cost, structure, frame)
-    lbfgs = optax.lbfgs(linesearch=optax.scale_by_backtracking_linesearch(12, decrease_factor=0.4, increase_factor=10.0))
+    lbfgs = optax.lbfgs(
+        linesearch=optax.scale_by_backtracking_linesearch(12, decrease_factor=0.4, increase_factor=10.0)
+    )
 
     def step(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
         z, state = carry

@@ -81,9 +81,13 @@ def _descend(
             state.history.at[jnp.minimum(state.step, _HISTORY - 1)].set(cost),
         )
 
-    count = sum(group.weight.size + 2 * len(group.weight) for group in data.groups) + data.dk_points.shape[1] + len(start)
+    count = (
+        sum(group.weight.size + 2 * len(group.weight) for group in data.groups) + data.dk_points.shape[1] + len(start)
+    )
     blank = (jnp.zeros(count), jnp.zeros((len(columns), count)), jnp.zeros(_HISTORY))
-    first = _State(jnp.array(0), jnp.array(False), start, start, jnp.array(jnp.inf), jnp.array(1.0), jnp.array(1.0), *blank)
+    first = _State(
+        jnp.array(0), jnp.array(False), start, start, jnp.array(jnp.inf), jnp.array(1.0), jnp.array(1.0), *blank
+    )
     last = jax.lax.while_loop(lambda state: ~state.done & (state.step <= max_steps), advance, first)
     return last.x, last.residuals, last.jacobian, last.done, last.step, last.history
 

@@ -40,7 +40,9 @@ def scaled_cost(structure: Structure, frame: Frame, z: Array) -> Array:
 Round = Callable[[Structure, Frame], tuple[Array, Array]]  # gives z, and the evaluations that it took
 
 
-def in_rounds(one_round: Round, steps_a_round: int, objective: Objective, start: np.ndarray, max_steps: int) -> Solution:
+def in_rounds(
+    one_round: Round, steps_a_round: int, objective: Objective, start: np.ndarray, max_steps: int
+) -> Solution:
     x, free, history, evaluations = start, objective.free, [], 0
     lower, upper = start.copy(), start.copy()
     lower[free], upper[free] = objective.lower[free], objective.upper[free]

@@ -1,0 +1,6 @@
+# @package _global_
+# The five optimizers on one problem.
+hydra:
+  sweeper:
+    params:
+      optimizer: lm,scipy_trf,lbfgs,adam,pattern

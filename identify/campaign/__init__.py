@@ -1,0 +1,1 @@
+"""Many boards at once: in parallel, and safe to kill and resume."""

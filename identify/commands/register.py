@@ -1,0 +1,31 @@
+"""Register a run's model in MLflow under a material's name. Then models:/NAME@ALIAS serves wherever a RUN does."""
+
+from pathlib import Path
+
+from pydantic import Field
+
+from ..board.schema import Strict
+from ..problems import InputError
+from ..result import Result, load_result
+from .call import Call
+
+
+class Options(Strict):
+    name: str = Field("", description="the material's name; each call adds a version")
+    alias: str | None = Field(None, description="an alias to move to that version, as in approved")
+
+
+def register_result(result: Result, folder: Path | None, name: str, alias: str | None) -> None:
+    if not name or set(name) & set("/:@") or not name.isprintable():
+        raise InputError(
+            f"the material needs a name, without / : or @. Give one, as in name=my-laminate (not '{name}')."
+        )
+    from ..tracking import register
+
+    version = register(folder, result.data, name, alias)
+    print(f"Registered as models:/{name}/{version}" + (f" and models:/{name}@{alias}" if alias else ""))
+
+
+def run(call: Call, options: Options) -> None:
+    source = Path(call.paths[0])
+    register_result(load_result(call.paths[0]), source if source.is_dir() else None, options.name, options.alias)

@@ -1,0 +1,23 @@
+"""Open MLflow's pages for the runs under runs/, on loopback."""
+
+import socket
+
+from pydantic import Field
+
+from ..board.schema import Strict
+from ..problems import InputError
+from .call import Call
+
+
+class Options(Strict):
+    port: int = Field(5000, ge=1, le=65535, description="default 5000")
+
+
+def run(call: Call, options: Options) -> int:
+    try:
+        socket.create_server(("127.0.0.1", options.port)).close()
+    except OSError as error:
+        raise InputError(f"port {options.port} cannot be used: {error.strerror}. Choose another with port=.") from None
+    from ..tracking import serve_ui
+
+    return serve_ui(options.port)

@@ -1,0 +1,86 @@
+"""Self-contained HTML pages."""
+
+import base64
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+
+from ..result import Result
+from . import run_figures, text
+from .section_figures import sections_figure
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    return environment
+
+
+def page(template: str, **context: Any) -> str:
+    return _templates().get_template(template).render(context)
+
+
+def _budget_table(entry: Mapping[str, Any]) -> text.Table:
+    rows = [
+        [
+            row["source"],
+            f"±{100 * row['half_width'] / abs(entry['value'] or 1):.2g} %",
+            "no: a usual tolerance" if row["assumed"] else "yes",
+        ]
+        for row in entry["budget"][:10]
+    ]
+    return [["Source", "Effect", "In the interval?"], *rows]
+
+
+def _quality_table(data: Mapping[str, Any]) -> text.Table:
+    keys = ("passivity", "reciprocity", "causality")
+    rows = [
+        [row["file"], row["through"], *(f"{row[key]:.1f}" if key in row else "raw data" for key in keys)]
+        for row in data["quality"]["files"]
+    ]
+    return [["File", "Through", *(f"{key.capitalize()}, %" for key in keys)], *rows]
+
+
+def run_report(result: Result) -> dict[str, str | bytes]:
+    """report.html and its figures, by file name."""
+    data, model, extraction = result.data, result.model, result.extraction
+    band = tuple(data["band_hz"])
+    geometries = {name: spec.geometry for name, spec in model.lines.items() if spec.geometry}
+    rough = [spec for spec in model.lines.values() if spec.geometry and spec.rough]
+    figures = {"dielectric.png": run_figures.bands_figure(data)}
+    if extraction:
+        figures["fit.png"] = run_figures.fit_figure(extraction, result.modelled)
+        if any(extraction.evidence.traces.values()):
+            figures["tdr.png"] = run_figures.tdr_figure(extraction)
+    if geometries:
+        figures["loss_split.png"] = run_figures.loss_split_figure(model, band)
+        figures["section.png"] = sections_figure(geometries)
+    if model.estimate.materials.levels and rough:
+        figures["roughness.png"] = run_figures.roughness_figure(model, band)
+        figures["causality.png"] = run_figures.causality_figure(model, rough[0], band)
+    impedances = [
+        [name, f"{seen['tdr']:.1f}", f"{seen['solver']:.1f}"] for name, seen in data["quality"]["impedance"].items()
+    ]
+    html = page(
+        "run.html",
+        data=data,
+        text=text,
+        figures=figures,
+        budgets={
+            text.parameter_name(name): _budget_table(one) for name, one in data["parameters"].items() if one["budget"]
+        },
+        quality=_quality_table(data),
+        impedances=[["Line", "TDR, ohm", "From the stated sizes, ohm"], *impedances],
+        inputs=[["Input", "SHA-256"], *map(list, data["inputs"].items())],
+        board=yaml.safe_dump(
+            data["board"]["description"], sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+        ),
+        config=yaml.safe_dump(data["config"], sort_keys=False, default_flow_style=None, width=110),
+    )
+    return {**figures, "report.html": html}

@@ -1,0 +1,95 @@
+"""Figures across runs, lots and frequency tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...models.causal import FractionalModel, inductance_part, loss_part
+from ..result import HEADLINE
+from .canvas import colour, log_frequency, panels, png, shade_outside, short
+from .text import line_name, parameter_name
+
+
+@png
+def comparison_figure(runs: Mapping[str, Mapping[str, Any]]) -> Figure:
+    figure, axes = panels(2, 2)
+    first = line_name(next(iter(runs.values()))["bands"]["lines"][0])
+    for number, (name, data) in enumerate(runs.items()):
+        bands = data["bands"]
+        line = next((row for row in bands["lines"] if line_name(row) == first), None)
+        ghz, inside = np.array(bands["frequency_hz"]) / 1e9, np.array(bands["measured"])
+        for one, row, key in zip(
+            axes.flat, (bands, bands, line, line), ("dk", "df", "loss_db_per_in", "delay_ps_per_in")
+        ):
+            if row:
+                value, low, high = (np.array(row[key + end])[inside] for end in ("", "_low", "_high"))
+                one.plot(
+                    ghz[inside],
+                    value,
+                    color=colour(number),
+                    linewidth=1.2,
+                    linestyle=("-", "--", ":")[number // 8 % 3],
+                    label=short(name),
+                )
+                one.fill_between(ghz[inside], low, high, color=colour(number), alpha=0.12, linewidth=0)
+    for one, title in zip(
+        axes.flat, ("Dk", "Df", f"Loss of {short(first)}, dB/in", f"Phase delay of {short(first)}, ps/in")
+    ):
+        one.set_title(title)
+        log_frequency(one)
+    axes[1, 0].legend(loc="upper left", fontsize=7.5)
+    return figure
+
+
+@png
+def lots_figure(rows: Sequence[Mapping[str, Any]]) -> Figure:
+    figure, axes = panels(2, 2)
+    lots = sorted({row["lot"] for row in rows})
+    for one, name in zip(axes.flat, HEADLINE):
+        for place, lot in enumerate(lots):
+            members = [row for row in rows if row["lot"] == lot and row.get(name) is not None]
+            x = place + np.linspace(-0.3, 0.3, len(members) + 2)[1:-1]
+            value, low, high = (np.array([row[name + end] for row in members]) for end in ("", "_low", "_high"))
+            odd = np.array([name in row["outliers"].split() for row in members], bool)
+            one.vlines(x, low, high, color=colour(0), alpha=0.3, linewidth=1)
+            one.plot(x[~odd], value[~odd], ".", color=colour(0), markersize=5)
+            one.plot(x[odd], value[odd], "D", color=colour(1), markersize=5)
+        one.set_xticks(
+            range(len(lots)), [short(lot or "no lot") for lot in lots], rotation=20 * (len(lots) > 5), fontsize=8
+        )
+        one.set(title=parameter_name(name), xlim=(-0.6, len(lots) - 0.4))
+    return figure
+
+
+@png
+def causal_table_figure(frequency: np.ndarray, loss_factor: np.ndarray, model: FractionalModel) -> Figure:
+    """The plots of Dmitriev-Zdorov (2020), Figures 4 and 9."""
+    figure, axes = panels(2, 3)
+    wide = np.geomspace(frequency[0] / 30, frequency[-1] * 100, 300)
+    ghz, excess = wide / 1e9, model(wide)
+    factors, parts, inductance, path, error, impedance = axes.flat
+    factors.plot(frequency / 1e9, loss_factor, ".", color="black", markersize=3, label="table")
+    added = (1 - 1j) * excess / np.sqrt(ghz)
+    for one, title, curves in (
+        (factors, "Correction factors", {"loss": 1 + loss_part(excess), "inductance": 1 + inductance_part(excess)}),
+        (parts, "Complex factor, less 1", {"real": excess.real, "imaginary": excess.imag}),
+        (inductance, "Added inductance, normalised", {"real": added.real, "imaginary": added.imag}),
+    ):
+        for number, (name, values) in enumerate(curves.items()):
+            one.plot(ghz, values, color=colour(number), label=name)
+        one.set_title(title)
+        one.legend()
+        log_frequency(one)
+        shade_outside(one, ghz, (frequency[0], frequency[-1]))
+    path.plot(excess.real, excess.imag, color=colour(0))
+    path.set(title="Trajectory of the complex factor", xlabel="Real part", ylabel="Imaginary part")
+    error.plot(frequency / 1e9, 1 + loss_part(model(frequency)) - loss_factor, ".", color=colour(0), markersize=3)
+    error.set_title("Fit less table")
+    log_frequency(error)
+    impedance.plot(loss_part(excess), inductance_part(excess), color=colour(0), label="causal")
+    impedance.plot(loss_part(excess), loss_part(excess), "--", color="black", linewidth=0.8, label="real")
+    impedance.set(title="Inductance against loss factor", xlabel="Loss factor less 1")
+    impedance.legend()
+    return figure
