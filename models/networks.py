@@ -77,7 +77,7 @@ def vector_fit(
 ) -> DebyeNetwork:
     """Fit real poles and non-negative residues to an impedance (RL) or a capacitance (RC), at positive frequencies.
 
-    Real `data` is taken as the real part alone, and causality supplies the rest. By default the error is relative in
+    Real `data` is taken as the real part alone, and causality supplies the rest, up to a series inductance that the band does not show. By default the error is relative in
     each part. Branches that come out empty are dropped.
     """
     s, complete = 2j * np.pi * frequency, np.iscomplexobj(data)

@@ -28,13 +28,15 @@ def _stated(line: Line) -> dict[str, Quantity]:
 
 
 def unknowns(board: Board, line: Line) -> list[Unknown]:
-    """A layer's size that several lines write alike is one unknown, named after the first; widths are each line's own."""
+    """Each width is its own. A layer's size that lines write alike is one, named after the first unless all share it."""
     found, sizes = [], board.geometry(line).sizes
     for key, quantity in _stated(line).items():
-        owner = line if key not in _SHARED else next(one for one in board.lines if _stated(one).get(key) == quantity)
+        having = [one for one in board.lines if key in _stated(one)]
+        alike = [one for one in having if _stated(one)[key] == quantity] if key in _SHARED else [line]
+        name = key if key in _SHARED and len(alike) == len(having) else f"{alike[0].name}.{key}"
         moves = {"undercut": -0.5} if key == "top_width" else {key: 1.0}
         if moves.keys() <= sizes.keys():
-            found.append(Unknown(f"{owner.name}.{key}", key, quantity, moves))
+            found.append(Unknown(name, key, quantity, moves))
     if board.description.etch:
         moves = {
             size: 1.0 if size.startswith("width") else -1.0

@@ -18,8 +18,8 @@ DEFAULT_TOP = 40e9
 _PHASE_ERROR = 0.006  # radians at the top of the band, from the cells' finite length
 _GOOD_ENOUGH = 0.01
 _MOST_CELLS = 40_000
-_RESONANCES = np.array([1.25, 1.6, 2.5])  # times the top of the band
-_DAMPINGS = (0.02, 0.3)
+_RESONANCES = np.array([0.5, 0.7, 1.0, 1.3, 1.6, 2.2, 3.0])  # times the top of the band
+_DAMPINGS = (0.05, 0.5, 1.2)
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,21 @@ def _resonant(s: np.ndarray, omega: np.ndarray, damping: np.ndarray) -> np.ndarr
     return 1 / (1 + damping * x + x**2)
 
 
+def _with_resonators(
+    frequency: np.ndarray, capacitance: np.ndarray, rc: DebyeNetwork
+) -> tuple[DebyeNetwork, np.ndarray]:
+    """Refit a capacitance that rises with frequency. Passivity ties that rise to loss, so the match is not exact."""
+    s, least = 2j * np.pi * frequency, 0.3 * rc.constant  # the LC cells keep some capacitance
+    omega, damping = (grid.ravel() for grid in np.meshgrid(_RESONANCES * s[-1].imag, _DAMPINGS))
+    weight = frequency / frequency[-1] + 0.02
+    basis = np.column_stack([s**0, rc.poles / (s[:, None] + rc.poles), _resonant(s, omega, damping)]) * weight[:, None]
+    target = (capacitance - least) * weight / least
+    found = least * nnls(np.vstack([basis.real, basis.imag]), np.append(target.real, target.imag), maxiter=5000)[0]
+    (constant,), strengths, tuned = np.split(found, [1, 1 + len(rc.poles)])
+    network = DebyeNetwork("rc", least + float(constant), strengths[strengths > 0], rc.poles[strengths > 0])
+    return network, np.column_stack([tuned, omega, damping])[tuned > 0]
+
+
 def _ladder(frequency: np.ndarray, series: np.ndarray, shunt: np.ndarray, static: np.ndarray, length: float) -> _Ladder:
     """`static` is the admittance without modal dispersion, which alone an RC network can follow."""
     s = 2j * np.pi * frequency
@@ -112,25 +127,7 @@ def _ladder(frequency: np.ndarray, series: np.ndarray, shunt: np.ndarray, static
         inductance=rl.inductance + float((rl.strengths / rl.poles)[fast].sum()),
     )
     if not np.allclose(shunt, static, rtol=1e-5, atol=0):
-        omega, damping = (grid.ravel() for grid in np.meshgrid(_RESONANCES * s[-1].imag, _DAMPINGS))
-        basis = (
-            np.column_stack([s**0, rc.poles / (s[:, None] + rc.poles), _resonant(s, omega, damping)])
-            * weight.real[:, None]
-        )
-        target = shunt / s * weight.real
-        found = (
-            nnls(
-                np.vstack([basis.real, basis.imag]) / abs(basis).max(),
-                np.append(target.real, target.imag),
-                maxiter=2000,
-            )[0]
-            / abs(basis).max()
-        )
-        strengths, tuned = found[1 : 1 + len(rc.poles)], found[1 + len(rc.poles) :]
-        rc = DebyeNetwork(
-            "rc", max(float(found[0]), 0.05 * rc.constant), strengths[strengths > 0], rc.poles[strengths > 0]
-        )
-        resonators = np.column_stack([tuned, omega, damping])[tuned > 0]
+        rc, resonators = _with_resonators(frequency, shunt / s, rc)
     phase = float(np.sqrt(series[-1] * shunt[-1]).imag * length)
     networks, cells = int(np.ceil(phase / 0.8)) + 1, np.sqrt(phase**3 / (24 * _PHASE_ERROR)) + 8 * phase
     if cells > _MOST_CELLS:

@@ -34,9 +34,13 @@ def _structure_left(problem: Problem, trail: Trail) -> dict[str, float]:
 
 
 def _assess(problem: Problem, trails: list[Trail]) -> Assessment:
+    # Parting roughness from Df rests on the sizes, and a poor fit is evidence against taking them as exact.
+    doubt = any(trail.model != "none" for trail in trails) and bool(_structure_left(problem, trails[0]))
     close = [trail for trail in trails if trail.score < trails[0].score + RIVAL_WITHIN]
     rivals = (
-        [Rival(trail, propagate(problem, trail), trail.score - trails[0].score) for trail in close] if close[1:] else []
+        [Rival(trail, propagate(problem, trail, doubt), trail.score - trails[0].score) for trail in close]
+        if close[1:]
+        else []
     )
     if any(stage.copper == "smooth" for stage in problem.scenario.stages) and problem.scenario.roughness:
         # Taking rough copper for smooth is a bias that no residual shows. Fitting everything at once measures it.
@@ -46,7 +50,7 @@ def _assess(problem: Problem, trails: list[Trail]) -> Assessment:
         rivals.append(Rival(best, propagate(joint, best), 0.0, METHOD))
 
     def assessed(chosen: Trail) -> Assessment:
-        return Assessment(problem, chosen, [rival for rival in rivals if rival.trail is not chosen])
+        return Assessment(problem, chosen, [rival for rival in rivals if rival.trail is not chosen], doubt)
 
     assessment, rough = assessed(trails[0]), [trail for trail in trails if trail.model != "none"]
     # `none` claims that the foil is smooth. Where roughness could hide in Df or in a poor fit, show it, as weak.

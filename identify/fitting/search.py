@@ -80,7 +80,8 @@ def _distinct(trails: list[Trail], count: int) -> list[Trail]:
 
 
 def _run_stage(problem: Problem, stage: Stage, free: np.ndarray, earlier: list[Trail], search: Search) -> list[Trail]:
-    optimizer, floors = problem.settings.optimizer, np.zeros(2)
+    least = np.array([0.0, stage.delay_error * np.mean([bins.gamma.imag for bins in problem.bins])])
+    optimizer, floors = problem.settings.optimizer, least
     as_gamma = stage.model_copy(update={"match": "gamma"})
 
     def fitted(stage: Stage, before: Trail, start: np.ndarray, only: np.ndarray = free) -> Trail:
@@ -118,10 +119,10 @@ def _run_stage(problem: Problem, stage: Stage, free: np.ndarray, earlier: list[T
         trails += [fitted(as_gamma, before, start) for start in _starts(problem, objective, settled[key])]
     trails = _distinct(trails, problem.material_count)
     stale = (stage.match or problem.settings.match) == "gms"
-    for _ in range(6):
+    for _ in range(10):
         best = trails[0].stages[-1]
-        wanted = floors_for(problem, *data_errors(best.objective, best.solution.residuals))
-        if not (problem.follow(trails[0].x) or stale or (abs(wanted - floors) > 0.1 * wanted).any()):
+        wanted = np.maximum(floors_for(problem, *data_errors(best.objective, best.solution.residuals)), least)
+        if not (stale or (abs(wanted - floors) > 0.1 * wanted).any() or problem.follow(trails[0].x)):
             break
         floors, stale = wanted, False
         trails = _distinct([again(trail) for trail in trails], problem.material_count)

@@ -49,6 +49,7 @@ class Stage(Strict):
     residuals: Annotated[list[Literal["loss", "delay"]], Field(min_length=1)] = ["loss", "delay"]
     free: list[str]  # parameter names, or the groups `dielectric` and `roughness`
     copper: Literal["as_built", "smooth"] = "as_built"
+    delay_error: Annotated[float, Field(ge=0, le=1)] = 0.0  # relative; what the stage's model is known to miss by
     match: Literal["gamma", "gms"] | None = None
 
 

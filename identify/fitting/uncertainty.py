@@ -50,17 +50,18 @@ def stage_gain(problem: Problem, free: np.ndarray, jacobian: np.ndarray) -> tupl
     return gain[:, : len(jacobian)], gain[:, len(jacobian) :]
 
 
-def propagate(problem: Problem, trail: Trail) -> Propagation:
+def propagate(problem: Problem, trail: Trail, doubt_sizes: bool = False) -> Propagation:
+    """With `doubt_sizes`, sizes that were stated as exact count with their usual tolerances."""
     parameters, count = problem.parameters, len(problem.parameters)
     rows = len(trail.stages[0].solution.residuals) - count
     row_sources = np.full(rows, "measured Dk", dtype=object)
     channel_rows = row_sources[: ROWS * len(problem.channels)].reshape(-1, ROWS)
     channel_rows[:] = [NOISE] * (ROWS - 2) + ["measured impedance", "DC resistance"]
-    prior_sources = [one.source or one.name for one in parameters]
+    prior_sources = [(one.source or one.name) + " (usual tolerance)" * bool(one.typical) for one in parameters]
     # Columns: the residuals' noise, their excess, the priors, and the bounds.
     sources = np.array([*row_sources, *[MISFIT] * rows, *prior_sources, *[UNCONSTRAINED] * count], dtype=str)
     terms, usual = np.zeros((count, len(sources))), np.diag([one.typical for one in parameters])
-    terms[:, 2 * rows : 2 * rows + count] = np.diag(problem.sigma)
+    terms[:, 2 * rows : 2 * rows + count] = np.diag(problem.sigma) + usual * doubt_sizes
     held = []
     for fit in trail.stages:
         free = fit.objective.free
@@ -84,7 +85,9 @@ def propagate(problem: Problem, trail: Trail) -> Propagation:
         inherited[free] = Z95 * np.linalg.norm(carried @ terms[others], axis=1)
         held.append(inherited)
         terms[free], usual[free] = own + carried @ terms[others], carried @ usual[others]
-    typical = {one.source: Z95 * usual[:, index] for index, one in enumerate(parameters) if one.typical}
+    typical = {
+        one.source: Z95 * usual[:, index] for index, one in enumerate(parameters) if one.typical and not doubt_sizes
+    }
     return Propagation(terms, sources, np.array(held), typical)
 
 

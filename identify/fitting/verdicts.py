@@ -1,5 +1,6 @@
 """Each parameter's interval, error budget and status, and what to tell the user about it."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from .uncertainty import MISFIT, NOISE, UNCONSTRAINED, Propagation, propagate, r
 DK_LIMIT, OTHER_LIMIT = 0.02, 0.25
 RIVALS = "other models or minima"
 METHOD = "the scenario's smooth-copper stage"
+_USUAL = "±10 um of width; ±10 % of thickness, height and conductivity"
 _REMEDIES = {
     NOISE: "lower the noise, or measure a longer line or a wider band",
     MISFIT: "the model or the launches leave errors beyond noise, so check the other warnings",
@@ -62,12 +64,12 @@ def reported(problem: Problem, trail: Trail) -> list[int]:
 
 
 class Assessment:
-    def __init__(self, problem: Problem, trail: Trail, rivals: list[Rival]) -> None:
-        self.problem, self.trail, self.rivals = problem, trail, rivals
+    def __init__(self, problem: Problem, trail: Trail, rivals: list[Rival], doubt_sizes: bool) -> None:
+        self.problem, self.trail, self.rivals, self.doubt_sizes = problem, trail, rivals, doubt_sizes
         self.freed = set(np.concatenate([fit.objective.free for fit in trail.stages]).tolist())
         self.converged = all(fit.solution.converged for fit in trail.stages)
         self.shown = reported(problem, trail)
-        self.spread = propagate(problem, trail)
+        self.spread = propagate(problem, trail, doubt_sizes)
         self.own_reach = reaches(problem, trail, self.spread, self.shown)
         self.reach, self.widened_by = self.own_reach.copy(), {}
         for rival in rivals:
@@ -106,10 +108,13 @@ class Assessment:
             and max(value - low, high - value) <= allowed_reach(one, value)
             and (self.reach[index] < room).all()
         )
-        if one.name.startswith("sr") and one.name.endswith("_um"):
-            partner = problem.index["rf" + one.name[2:-3]]
-            sound = sound and self.status(partner) in ("identified", "fixed")
-        return "identified" if sound else "weak"
+        return "identified" if sound and not self._weak_partner(index) else "weak"
+
+    def _weak_partner(self, index: int) -> str | None:
+        """For an SR, the name of its level's RF if that is not identified."""
+        level = re.fullmatch(r"sr(\d*)_um", self.problem.parameters[index].name)
+        partner = level and f"rf{level[1]}"
+        return partner if partner and self.status(self.problem.index[partner]) in ("weak", "at_bound") else None
 
     def _natural(self, index: int, width: float) -> float:
         one = self.problem.parameters[index]
@@ -134,7 +139,7 @@ class Assessment:
         if not self.converged:
             return "the optimizer did not converge, so raise optimizer.max_steps or use optimizer=lm"
         largest = next((row["source"] for row in self.budget(index) if not row["assumed"]), UNCONSTRAINED)
-        remedy = _REMEDIES.get(largest, f"measure {largest} more closely")
+        remedy = _REMEDIES.get(largest, "measure it, and state its tolerance")
         others = [other for other in self.shown if other != index and other in self.freed]
         likeness = [
             abs(covariance[index, j]) / np.sqrt(covariance[index, index] * covariance[j, j] + 1e-300) for j in others
@@ -158,8 +163,7 @@ class Assessment:
             return f"{name} is known to ±{100 * max(value - low, high - value) / max(abs(value), 1e-12):.2g} %."
         if status == "at_bound":
             return f"{name} ran to its bound, {value:.4g}, so it is not a measurement: {self._remedy(index)}."
-        partner = "rf" + one.name[2:-3]
-        if partner in self.problem.index and self.status(self.problem.index[partner]) in ("weak", "at_bound"):
+        if partner := self._weak_partner(index):
             return (
                 f"{name} is weak ({low:.3g} to {high:.3g}): it means little while {label(partner)} is not identified."
             )
@@ -199,15 +203,23 @@ class Assessment:
             elif self.status(index) == "identified":
                 assumed = [row for row in self.budget(index) if row["assumed"]]
                 reach = np.linalg.norm([max(value - low, high - value), *(row["half_width"] for row in assumed)])
-                if assumed and reach > allowed_reach(one, value):
+                # Also where the stated interval would flatter: a tenfold widening, to more than a twentieth.
+                flatters = reach > max(5 * (high - low), 0.05 * abs(value))
+                if assumed and (reach > allowed_reach(one, value) or flatters):
                     fragile.append(
                         f"{label(one.name)} by ±{100 * reach / abs(value):.2g} % (mostly {assumed[0]['source']})"
                     )
+        if self.doubt_sizes and any(one.typical for one in problem.parameters):
+            notices.add(
+                "geometry_assumed",
+                "the fit is poor, and sizes that were stated as exact may be why. So the intervals count usual "
+                f"tolerances for them ({_USUAL}). State the real ones, as in `width: 83 +- 12 um`.",
+            )
         if fragile:
             notices.add(
                 "geometry_assumed",
-                "sizes with no tolerance are taken as exact. Usual ones (±10 um of width; ±10 % of thickness, height and "
-                f"conductivity) could move {', '.join(fragile)}. State tolerances, as in `width: 83 +- 12 um`.",
+                f"sizes with no tolerance are taken as exact. Usual ones ({_USUAL}) could move "
+                f"{', '.join(fragile)}. State tolerances, as in `width: 83 +- 12 um`.",
             )
         for index in sorted(self.freed):
             one = problem.parameters[index]

@@ -9,7 +9,7 @@ import numpy as np
 from ..board.touchstone import Sweep
 from ..problems import Notices, band_text
 from .phase import mean_delay
-from .robust import kinks, lasting, running_mean, running_median, spread
+from .robust import kinks, lasting, running_median, spread
 from .transmission import mixed_mode
 
 MOST_GAIN = 0.012
@@ -87,10 +87,13 @@ def check_network(sweep: Sweep, notices: Notices) -> None:
             f"{band_text(frequency[skewed])}. A cable that moved after calibration, or raw data, is the likely cause.",
         )
     # Steps of a tenth of a turn, so that the line's own turning outweighs the noise.
-    stride = int(np.clip(0.1 / (abs(delay) * np.median(np.diff(frequency)) + 1e-12), 1, max(1, len(frequency) // 8)))
-    smooth = running_mean(slow, stride // 2) * np.exp(-2j * np.pi * frequency * delay)
+    steps = np.unique((10 * abs(delay) * frequency).astype(int), return_inverse=True)[1]
+    centres, real, imaginary, level = (
+        np.bincount(steps, x) / np.bincount(steps) for x in (frequency, slow.real, slow.imag, size)
+    )
+    smooth = (real + 1j * imaginary) * np.exp(-2j * np.pi * centres * delay)
     resolved = np.diff(frequency).max() * abs(delay) < 0.25 and abs(delay) * np.ptp(frequency) > 0.5
-    backwards = resolved and _clockwise(smooth[size > 10 * noise][::stride]) < LEAST_CLOCKWISE
+    backwards = resolved and _clockwise(smooth[level > 10 * noise]) < LEAST_CLOCKWISE
     if backwards or _precursor(frequency, slow, delay) > MOST_PRECURSOR:
         notices.add(
             "non_causal",

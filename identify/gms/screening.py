@@ -45,7 +45,11 @@ def screen(
     scale = np.maximum(
         noise, [local_spread(part) for part in local] if shape is None else shape * local_spread(local / shape)
     )
-    odd = usable & (abs(local) > np.maximum(_OUTLIER_SIGMAS * scale, _LEAST_GLITCH / length)).any(axis=0)
+    allowed = np.maximum(_OUTLIER_SIGMAS * scale, _LEAST_GLITCH / length)
+    for end in (slice(0, 6), slice(-1, -7, -1)):
+        # At the ends the median looks to one side only, so a steep but smooth stretch would pass for outliers.
+        allowed[:, end] += 10 * abs(np.median(np.diff(excess[:, end]), axis=1, keepdims=True))
+    odd = usable & (abs(local) > allowed).any(axis=0)
     broad = excess[0] - running_median(excess[0], max(15, len(frequency) // 12))
     peaks = lasting(
         usable & (broad > np.maximum(5 * noise[0], 0.15 * abs(smooth.real))) & (broad * length > 1.5 * _LEAST_GLITCH), 3

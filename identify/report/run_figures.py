@@ -52,7 +52,6 @@ def fit_figure(extraction: Extraction, modelled: Mapping[str, np.ndarray]) -> Fi
                     model,
                     color="black",
                     linewidth=0.8,
-                    label="model" if label and not number else None,
                     zorder=3,
                 )
                 axes[1, column].plot(f[kept] / 1e9, measured - model, ".", color=ink, markersize=2, alpha=0.5)
@@ -72,8 +71,8 @@ def fit_figure(extraction: Extraction, modelled: Mapping[str, np.ndarray]) -> Fi
 
 
 def _grid(count: int) -> tuple[Figure, list[Any]]:
-    columns = min(count, 4 if count in (4, 7, 8) else 3)
-    figure, axes = panels(-(-count // columns), columns)
+    columns = 2 if count == 4 else min(count, 3)
+    figure, axes = panels(-(-count // columns), columns, 2.6)
     for spare in axes.flat[count:]:
         spare.remove()
     return figure, list(axes.flat[:count])

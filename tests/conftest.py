@@ -1,0 +1,41 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+
+# One cache for the whole run and all its workers, apart from the user's.
+os.environ.setdefault("GMSFIT_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "gmsfit"))
+os.environ.update(GMSFIT_DEBUG="1", MLFLOW_DISABLE_TELEMETRY="true", DO_NOT_TRACK="true")
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+
+from gmsfit.identify.commands.main import main  # noqa: E402
+from support import THREE_WIDTHS, Outcome, fitted, simulated  # noqa: E402
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def gmsfit_cli(capsys):
+    """The command, in this process."""
+
+    def call(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def three_width_board():
+    with tempfile.TemporaryDirectory() as folder:
+        yield simulated(Path(folder), THREE_WIDTHS)
+
+
+@pytest.fixture(scope="session")
+def three_width_run(three_width_board):
+    with tempfile.TemporaryDirectory() as folder:
+        yield fitted(three_width_board).save(folder, report=False)
