@@ -304,10 +304,16 @@ def test_extract_writes_gamma_gms_files_and_quoted_loss(gmsfit_cli, tmp_path):
     board = measured_board(tmp_path / "board", [(2, network(2)), (6, network(6))])
     outcome = gmsfit_cli("extract", board, "out=out", "report_at=14GHz")
     rows, gamma = read_csv("out/gamma.csv"), true_gamma(FREQUENCY)
-    assert (
-        list(rows[0])
-        == ["line", "mode", "frequency_hz", "loss_db_per_in", "delay_ps_per_in", "group_delay_ps_per_in", "eps_eff", "usable"]
-    )
+    assert list(rows[0]) == [
+        "line",
+        "mode",
+        "frequency_hz",
+        "loss_db_per_in",
+        "delay_ps_per_in",
+        "group_delay_ps_per_in",
+        "eps_eff",
+        "usable",
+    ]
     np.testing.assert_allclose(column(rows, "loss_db_per_in"), 8.685889638 * gamma.real * INCH, rtol=1e-5)
     np.testing.assert_allclose(
         column(rows, "group_delay_ps_per_in")[20:],

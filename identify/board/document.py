@@ -10,17 +10,18 @@ from . import limits
 from .text import read_text
 
 Place = tuple[str | int, ...]
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
 def _root(path: Path, text: str) -> yaml.Node:
     # Composing builds nodes only: no tag is ever constructed, and `lot: 1.10` keeps its zero.
     try:
         depth = 0
-        for event in yaml.parse(text, yaml.BaseLoader):
+        for event in yaml.parse(text, _LOADER):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > limits.YAML_DEPTH:
                 raise InputError(f"{path} nests deeper than the limit of {limits.YAML_DEPTH} levels. Flatten it.")
-        root = yaml.compose(text, yaml.BaseLoader)
+        root = yaml.compose(text, _LOADER)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         raise InputError(
@@ -49,7 +50,7 @@ def read_document(path: Path) -> tuple[dict[str, Any], dict[Place, int]]:
             raise InputError(
                 f"{where}: aliases or entries exceed the limit of {limits.YAML_NODES:,} values. Use fewer."
             )
-        if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
+        if node.tag and (not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag):
             raise InputError(f"{where}: the YAML tag {node.tag} has no meaning here. Remove it.")
         lines.setdefault(place, node.start_mark.line + 1)
         if isinstance(node, yaml.ScalarNode):

@@ -7,14 +7,14 @@ from typing import Any
 from unittest import mock
 
 from ..problems import InputError
-from .worker import Outcome, Task, die_with, fit_task
+from .worker import Outcome, Task, fit_task, start_worker
 
 
 def on_joblib(tasks: Sequence[Task], workers: int | None) -> Iterator[Outcome]:
     import joblib
 
     jobs = min(workers or joblib.cpu_count(), len(tasks))
-    with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=die_with, initargs=(os.getpid(),)):
+    with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=start_worker, initargs=(os.getpid(),)):
         parallel: Any = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)  # pyright: ignore[reportArgumentType]
         yield from parallel(map(joblib.delayed(fit_task), tasks))
 

@@ -87,7 +87,7 @@ class _Books:
             data["mlflow_run_id"] = self.logged.get(
                 pending.fingerprint
             )  # there if a kill fell between logging and recording
-            store(folder, outcome.files | {RESULT_FILE: json_text(data)})
+            store(folder, outcome.files | ({RESULT_FILE: json_text(data)} if data["mlflow_run_id"] else {}))
             if self.experiment and not data["mlflow_run_id"]:
                 from ..tracking import track
 

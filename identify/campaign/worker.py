@@ -1,5 +1,6 @@
 """One board's fit in a worker. It returns the run's files and writes none, so no shared disk is needed."""
 
+import gc
 import logging
 import os
 import tempfile
@@ -79,8 +80,9 @@ def fit_task(task: Task) -> Outcome:
         log.setLevel(level)
 
 
-def die_with(parent: int) -> None:
-    """End this worker if its parent is killed, which gets no chance to end it."""
+def start_worker(parent: int) -> None:
+    """Tune a local worker as the command is tuned, and end it if its parent is killed before it can do so."""
+    gc.set_threshold(100_000, 20, 20)
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -69,12 +69,13 @@ class _Ladder:
             lines += [f"R{k} {nodes[k]} {nodes[k + 1]} {ohms:.9e}", f"L{k} {nodes[k]} {nodes[k + 1]} {ohms / pole:.9e}"]
         lines += [f"Rdc {nodes[-2]} b {max(series.constant * step, 1e-6):.9e}", ".ends", f".subckt {name}_y a ref"]
         for k, (farads, pole) in enumerate(zip(shunt.strengths * step / 2, shunt.poles)):
-            lines += [f"R{k} a n{k} {1 / (farads * pole):.9e}", f"C{k} n{k} ref {farads:.9e}"]
+            lines += [f"C{k} a n{k} {farads:.9e}", f"R{k} n{k} ref {1 / (farads * pole):.9e}"]
+        # In this order: with the large resistor next to the inductor, ngspice spends minutes looking for pivots.
         for k, (farads, omega, damping) in enumerate(self.resonators * [step / 2, 1, 1]):
             lines += [
-                f"Rd{k} a d{k} {damping / (omega * farads):.9e}",
-                f"Ld{k} d{k} e{k} {1 / (omega**2 * farads):.9e}",
-                f"Cd{k} e{k} ref {farads:.9e}",
+                f"Rd{k} e{k} ref {damping / (omega * farads):.9e}",
+                f"Ld{k} a d{k} {1 / (omega**2 * farads):.9e}",
+                f"Cd{k} d{k} e{k} {farads:.9e}",
             ]
         lines += [
             ".ends",

@@ -19,10 +19,11 @@ _COMPILED: dict[str, Any] = {}
 
 
 def residuals(structure: Structure, x: Array, data: Data) -> Array:
-    groups = [
-        jax.vmap(partial(channel_residuals, structure, layout, x, data))(group).ravel()
-        for layout, group in zip(structure.layouts, data.groups)
-    ]
+    with jax.disable_jit():  # inlines jax.numpy's own wrappers, which halves the time to trace
+        groups = [
+            jax.vmap(partial(channel_residuals, structure, layout, x, data))(group).ravel()
+            for layout, group in zip(structure.layouts, data.groups)
+        ]
     return jnp.concatenate([*groups, closing_residuals(structure, x, data)])
 
 
@@ -44,7 +45,11 @@ def _executable(function: Callable[..., Any], leaves: list[Any], key: str) -> An
     program = jax.export.deserialize(bytearray(remembered("programs", key, traced)))
     with warnings.catch_warnings(record=True) as complaints:
         warnings.simplefilter("always")
-        executable = jax.jit(program.call).lower(*leaves).compile()
+        lowered = jax.jit(program.call).lower(*leaves)
+        try:
+            executable = lowered.compile({"xla_cpu_use_fusion_emitters": False})  # a third sooner, and no slower
+        except jax.errors.JaxRuntimeError:  # a JAX without that switch
+            executable = lowered.compile()
     if any("Error reading persistent" in str(complaint.message) for complaint in complaints):
         # JAX never replaces a damaged entry itself.
         for entry in (cache_folder() / "executables").glob("jit_call-*"):

@@ -16,14 +16,15 @@ def solve(geometry: Geometry) -> Solution:
     """Solve a cross-section, and its neighbours in each size on the same mesh and basis."""
     mesh = Mesh(geometry)
     statics, eddy = Electrostatics(mesh), EddyCurrents(mesh)
-    nominal = Quadrature(mesh.vertices(geometry))
-    corrections = statics.corrections(nominal, statics.potentials(nominal))
-    sampled = eddy.sample(eddy.basis(nominal))
-    neighbours = [geometry.resized({name: size * np.exp(SIZE_STEP)}) for name, size in geometry.sizes.items()]
+    sections = [
+        geometry,
+        *(geometry.resized({name: size * np.exp(SIZE_STEP)}) for name, size in geometry.sizes.items()),
+    ]
+    quadratures = [Quadrature(mesh.vertices(section)) for section in sections]
+    vacuums = statics.vacuum_potentials(quadratures)
+    corrections, sampled = statics.corrections(quadratures[0], vacuums[0]), eddy.sample(eddy.basis(quadratures[0]))
     rows = []
-    for section in (geometry, *neighbours):
-        quadrature = Quadrature(mesh.vertices(section))
-        vacuum = statics.potentials(quadrature)
+    for section, quadrature, vacuum in zip(sections, quadratures, vacuums):
         energies = statics.energies(quadrature, np.hstack([vacuum, corrections]))
         rows.append((energies, statics.inverse_widths(quadrature, vacuum, section), *eddy.network(quadrature, sampled)))
     return Solution(*(np.array(column) for column in zip(*rows)))
@@ -34,5 +35,7 @@ def potentials(geometry: Geometry, permittivities: np.ndarray) -> tuple[np.ndarr
     """For pictures: the vertices, and on them the potential with these dielectrics and in vacuum. Traces alternate ±1 V."""
     mesh = Mesh(geometry, mirrored=False)
     vertices, statics, drive = mesh.vertices(geometry), Electrostatics(mesh), (-1.0) ** np.arange(len(geometry.widths))
-    loaded, vacuum = (statics.potentials(Quadrature(vertices), values) @ drive for values in (permittivities, None))
+    loaded, vacuum = (
+        statics.potentials(Quadrature(vertices), values) @ drive for values in (permittivities, permittivities**0)
+    )
     return vertices, loaded[mesh.numbers[::2, ::2]], vacuum[mesh.numbers[::2, ::2]]

@@ -25,11 +25,18 @@ class Electrostatics:
             dtype=float,
         )[..., None]
 
-    def potentials(self, quadrature: Quadrature, permittivities: np.ndarray | None = None) -> np.ndarray:
-        """A column for each trace at 1 V, with a real permittivity for each term; vacuum by default."""
-        weights = np.ones(len(self.regions)) if permittivities is None else permittivities
-        matrices = quadrature.stiffness(*np.tensordot(weights, self.regions, 1))
+    def potentials(self, quadrature: Quadrature, permittivities: np.ndarray) -> np.ndarray:
+        """A column for each trace at 1 V, with a real permittivity for each term."""
+        matrices = quadrature.stiffness(*np.tensordot(permittivities, self.regions, 1))
         return self.drive - self.system.factorise(matrices)(apply(self.mesh, matrices, self.drive))
+
+    def vacuum_potentials(self, quadratures: list[Quadrature]) -> list[np.ndarray]:
+        """For one placing of the mesh and others very near it, whose fields the first one's factors can correct."""
+        empty = self.regions.sum(0)
+        matrices = [quadrature.stiffness(*empty) for quadrature in quadratures]
+        solve = self.system.factorise(matrices[0])
+        first = self.drive - solve(apply(self.mesh, matrices[0], self.drive))
+        return [first, *(first - solve(apply(self.mesh, other, first)) for other in matrices[1:])]
 
     def corrections(self, quadrature: Quadrature, vacuum: np.ndarray) -> np.ndarray:
         """A few fields that span how the potential leaves the vacuum's as the permittivities vary."""

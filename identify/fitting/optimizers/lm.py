@@ -1,5 +1,6 @@
 """Bounded Levenberg-Marquardt, whole in one JAX loop. With no steps it gives the residuals and their Jacobian."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -45,12 +46,13 @@ def _descend(
     longest = jnp.where(data.is_log, 1.0, jnp.inf)  # a factor of e at a time keeps the steps out of flat corners
 
     def advance(state: _State) -> _State:
-        values, linear = jax.linearize(lambda x: residuals(structure, x, data), state.trial)
+        along = partial(jax.jvp, lambda x: residuals(structure, x, data), (state.trial,))
+        values, slopes = jax.vmap(along, out_axes=(None, 0))((columns,))
         trial_cost = values @ values
         better = (trial_cost < state.cost) | (state.step == 0)
         x, cost = jnp.where(better, state.trial, state.x), jnp.where(better, trial_cost, state.cost)
         values = jnp.where(better, values, state.residuals)
-        jacobian = jnp.where(better, jax.vmap(linear)(columns), state.jacobian)
+        jacobian = jnp.where(better, slopes, state.jacobian)
         gain = (state.cost - trial_cost) / state.promised
         damping = state.damping * jnp.where(better, jnp.where(gain > 0.5, 0.1, jnp.where(gain > 0.2, 1.0, 3.0)), 8.0)
         damping = jnp.maximum(damping, 1e-9)
