@@ -91,7 +91,8 @@ def main() -> None:
         trials: Any = Parallel(-1)(delayed(_quiet_trial)(seed, toleranced) for seed in range(boards))
         right, poor = (sum(one[key] for one in trials) for key in ("right_model", "poor_fit"))
         print(
-            f"\nSizes {'drawn from their tolerances' if toleranced else 'exact'}: {boards} boards, right model on {right}, poor_fit on {poor}"
+            f"\nSizes {'drawn from their tolerances' if toleranced else 'exact'}: {boards} boards, "
+            f"right model on {right}, poor_fit on {poor}"
         )
         for name in trials[0]["held"]:
             held, width = (

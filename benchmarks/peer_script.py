@@ -1,4 +1,4 @@
-"""Scenario 1 as a scikit-rf user would write it: multiline extraction, then a fit of MLine. Takes the board's folder."""
+"""Scenario 1 as a scikit-rf user would write it, for the board in argv[1]: multiline, then a fit of MLine."""
 
 import sys
 import warnings

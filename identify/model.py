@@ -174,7 +174,7 @@ class MaterialModel:
         gamma = line_model.propagation(series, shunt)[spec.modes.index(mode)]
         impedance = line_model.impedance(series, shunt, 1.0 if mode == "common" else -1.0)
         return DefinedGammaZ0(
-            grid, z0_port={"differential": 100, "common": 25}.get(mode, 50), z0=impedance, gamma=gamma
+            grid, z0_port=np.array({"differential": 100.0, "common": 25.0}.get(mode, 50.0)), z0=impedance, gamma=gamma
         )
 
     def network(self, frequency: Any, length: str | float, line: str | None = None) -> Any:

@@ -63,7 +63,7 @@ class Result:
 def load_result(run: str | Path) -> Result:
     """RUN is the output folder of a fit, its result.json, or `models:/NAME@ALIAS` in the MLflow registry."""
     if str(run).startswith("models:/"):
-        from .tracking import registered_result
+        from .tracking.registry import registered_result
 
         source, text = str(run), registered_result(str(run))
     else:

@@ -103,7 +103,7 @@ def _cascaded(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def with_launches(frequency: np.ndarray, s: np.ndarray) -> np.ndarray:
-    """Each end gets 12 mm of lossy 50 ohm coax, 60 pH in series and 55 fF across: about −12 dB of return loss at 50 GHz."""
+    """Each end gets 12 mm of lossy 50 ohm coax, 60 pH in series and 55 fF across."""
     omega = 2j * np.pi * frequency
     series, shunt = omega * 60e-12 / 50, omega * 55e-15 * 50
     coax = np.exp(-omega * 0.012 * 1.45 / C0 - 0.01 * np.sqrt(2j * frequency / 1e10))

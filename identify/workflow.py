@@ -26,6 +26,6 @@ def keep(result: Result, folder: Path, tags: Mapping[str, str] | None = None) ->
     files = render(result, config["report"]["enabled"])
     store(folder, files)
     if config["tracking"]["enabled"]:
-        from .tracking import track
+        from .tracking.runs import track
 
         track(folder, list(files), result.data, config["tracking"]["experiment"], tags or {})

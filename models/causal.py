@@ -60,7 +60,7 @@ def fit_fractional(
     weight = np.broadcast_to(weight, loss.shape)
     matrix = np.vstack([loss_part(_basis(frequency, poles, powers)) * weight[:, None], ridge * np.eye(len(poles))])
     with threadpool_limits(1):
-        triangle = np.linalg.qr(np.column_stack([matrix, np.append(loss * weight, 0 * poles)]), mode="r")
+        triangle: Array = np.linalg.qr(np.column_stack([matrix, np.append(loss * weight, 0 * poles)]), mode="r")
         weights = np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1])
     return FractionalModel(tuple(poles.tolist()), tuple(powers.tolist()), tuple(weights.tolist()))
 

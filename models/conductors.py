@@ -1,4 +1,4 @@
-"""The internal impedance of smooth conductors: the series impedance per metre, less jω times the external inductance."""
+"""Smooth conductors' internal impedance: the series impedance per metre, less that of the external inductance."""
 
 import numpy as np
 

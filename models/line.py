@@ -121,7 +121,9 @@ def effective_line(material: str, frequency: np.ndarray, dk: float) -> tuple[Lay
 
 def capacitance(energies: Array, permittivities: list[Array], traces: int) -> Array:
     """C/ε0, (frequencies, n, n): the least field energy that the corrections allow, by eliminating them in turn."""
-    matrix = sum(permittivity[:, None, None] * energies[term] for term, permittivity in enumerate(permittivities))
+    matrix: Array = sum(
+        permittivity[:, None, None] * energies[term] for term, permittivity in enumerate(permittivities)
+    )
     for _ in range(energies.shape[-1] - traces):
         matrix = matrix[:, :-1, :-1] - matrix[:, :-1, -1:] * matrix[:, -1:, :-1] / matrix[:, -1:, -1:]
     return matrix

@@ -52,7 +52,7 @@ def rc_ladder(capacitance: float, df: float, at: float, lowest: float, spacing: 
 
 def _stacked(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Real rows for least squares; the weight's real and imaginary parts weigh those of the values."""
-    return np.concatenate([(values.T.real * weight.real).T, (values.T.imag * weight.imag).T])
+    return np.concatenate([(np.real(values.T) * np.real(weight)).T, (np.imag(values.T) * np.imag(weight)).T])
 
 
 def _relocated(x: np.ndarray, data: np.ndarray, weight: np.ndarray, poles: np.ndarray, slope: bool) -> np.ndarray:
@@ -77,13 +77,13 @@ def vector_fit(
 ) -> DebyeNetwork:
     """Fit real poles and non-negative residues to an impedance (RL) or a capacitance (RC), at positive frequencies.
 
-    Real `data` is taken as the real part alone, and causality supplies the rest, up to a series inductance that the band does not show. By default the error is relative in
-    each part. Branches that come out empty are dropped.
+    Real `data` is taken as the real part alone, and causality supplies the rest, up to a series inductance that the
+    band does not show. By default the error is relative in each part. Branches that come out empty are dropped.
     """
     s, complete = 2j * np.pi * frequency, np.iscomplexobj(data)
     if weight is None:
         floor = 1e-9 * abs(data)
-        weight = 1 / np.maximum(abs(data.real), floor) + complete * 1j / np.maximum(abs(data.imag), floor)
+        weight = 1 / np.maximum(abs(np.real(data)), floor) + complete * 1j / np.maximum(abs(np.imag(data)), floor)
     target, limits = _stacked(data, weight), (s[0].imag / 100, s[-1].imag * 100)
 
     def solved(poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

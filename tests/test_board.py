@@ -39,10 +39,17 @@ def written(name, content):
 @pytest.mark.parametrize(
     ("text", "value", "tolerance"),
     [
-        ("76.2mm", 0.0762, None), ("83 ± 12 µm", 83e-6, 12e-6), ("83 μm +/- 0.5 MIL", 83e-6, 12.7e-6), ("3 Inch", 0.0762, None),
-        ('2"', 0.0508, None), ("100um +- 10%", 1e-4, 1e-5), ("1,55 mm", 1.55e-3, None), ("1/2 oz", 17.4e-6, None), ("1.2e2 UM", 1.2e-4, None),
+        ("76.2mm", 0.0762, None),
+        ("83 ± 12 µm", 83e-6, 12e-6),
+        ("83 μm +/- 0.5 MIL", 83e-6, 12.7e-6),
+        ("3 Inch", 0.0762, None),
+        ('2"', 0.0508, None),
+        ("100um +- 10%", 1e-4, 1e-5),
+        ("1,55 mm", 1.55e-3, None),
+        ("1/2 oz", 17.4e-6, None),
+        ("1.2e2 UM", 1.2e-4, None),
     ],
-)  # fmt: skip
+)
 def test_quantities(text, value, tolerance):
     assert units.parse(text, units.COPPER_THICKNESS) == pytest.approx((value, tolerance))
 
@@ -50,11 +57,15 @@ def test_quantities(text, value, tolerance):
 @pytest.mark.parametrize(
     "content",
     [
-        BOARD.encode("utf-16"), BOARD.encode("utf-8-sig"), BOARD.replace("um", "µm").replace("+-", "±").encode("latin-1"),
-        BOARD.replace("\n", "\r\n") + "\x1a", BOARD.replace("  ", "\t"), BOARD.replace("kind: stripline", "Kind: StripLine").replace("GHz", "ghz"),
+        BOARD.encode("utf-16"),
+        BOARD.encode("utf-8-sig"),
+        BOARD.replace("um", "µm").replace("+-", "±").encode("latin-1"),
+        BOARD.replace("\n", "\r\n") + "\x1a",
+        BOARD.replace("  ", "\t"),
+        BOARD.replace("kind: stripline", "Kind: StripLine").replace("GHz", "ghz"),
         BOARD.replace("{kind: stripline,", "{<<: &base {kind: stripline},"),
     ],
-)  # fmt: skip
+)
 def test_board_forms_read_alike(content):
     expected = load_board(written("clean.yaml", BOARD)).description
     assert load_board(written("board.yaml", content)).description == expected
@@ -118,12 +129,17 @@ def table_board(content, **keys):
 @pytest.mark.parametrize(
     "content",
     [
-        TABLE, TABLE.encode("utf-16"), TABLE.replace(",", ";").replace(".", ","), TABLE.replace(",", "\t").replace("\n", "\r"),
-        "sep=,\nLot 17, measured in May\n\n" + TABLE, TABLE.upper().replace(",", " , "), TABLE.replace("\n", ",,\n") + ",,,,\n",
+        TABLE,
+        TABLE.encode("utf-16"),
+        TABLE.replace(",", ";").replace(".", ","),
+        TABLE.replace(",", "\t").replace("\n", "\r"),
+        "sep=,\nLot 17, measured in May\n\n" + TABLE,
+        TABLE.upper().replace(",", " , "),
+        TABLE.replace("\n", ",,\n") + ",,,,\n",
         re.sub(r"(\d+)\.(\d+)", r'"\1,\2"', TABLE),
     ],
     ids=["clean", "utf-16", "semicolons", "tabs", "titles", "case and spaces", "empty cells", "quoted commas"],
-)  # fmt: skip
+)
 def test_table_forms_give_the_same_gamma(content):
     assert_true_gamma(gmsfit.extract(table_board(content)).channels[0])
 

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import pytest
-from gmsfit.identify import tracking
+from gmsfit.identify.tracking import store
 from support import ONE_WIDTH, QUIET, TRUTH, command, in_a_process, read_csv, simulated
 
 BROKEN = {3: ("w150_8in.s2p", "# Hz S RI R 50\n1 2 3\n"), 5: ("board.yaml", "lines: [")}
@@ -48,7 +48,7 @@ def test_killed_campaign_resumes_and_loses_nothing():
     failed = [row for row in rows if row["status"] == "failed"]
     assert len(failed) == 8 and all(row["board"] in row["error"] for row in failed)
     assert [row["board"] for row in rows if "dk" in row["outliers"]] == ["lot 0/b8"]
-    client = tracking.MlflowClient(tracking.tracking_uri())
+    client = store.MlflowClient(store.tracking_uri())
     runs = [
         run
         for run in client.search_runs([client.get_experiment_by_name("gmsfit").experiment_id])

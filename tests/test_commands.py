@@ -29,7 +29,7 @@ from support import (
     simulated,
     stripline,
     write_board,
-)  # fmt: skip
+)
 
 CHOICES = [f"{path.parent.name}={path.stem}" for path in sorted(CONF.glob("*/*.yaml"))]
 NEEDS = {"roughness=table": ["roughness.path=foil.csv"], "roughness=cannonball": ["roughness.rz_um=3"]}

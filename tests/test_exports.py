@@ -67,7 +67,8 @@ def ngspice(ports, analysis, source):
     nodes = " ".join(f"n{k}" for k in range(ports))
     loads = "\n".join(f"R{k} n{k} 0 50" for k in range(1, ports))
     probes = " ".join(f"v(n{k})" for k in range(ports))
-    deck = f"bench\n.include out/line.cir\nV1 in 0 {source}\nR0 in n0 50\nX1 {nodes} 0 line\n{loads}\n.control\nsave {probes}\n{analysis}\nwrdata data.txt {probes}\nquit\n.endc\n.end\n"
+    deck = f"bench\n.include out/line.cir\nV1 in 0 {source}\nR0 in n0 50\nX1 {nodes} 0 line\n{loads}\n"
+    deck += f".control\nsave {probes}\n{analysis}\nwrdata data.txt {probes}\nquit\n.endc\n.end\n"
     Path("bench.cir").write_text(deck)
     subprocess.run(["ngspice", "-b", "bench.cir"], check=True, capture_output=True, timeout=300)
     return np.loadtxt("data.txt")

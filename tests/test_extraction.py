@@ -25,7 +25,7 @@ from support import (
     stripline,
     true_gamma,
     write_board,
-)  # fmt: skip
+)
 
 
 def extracted(folder, measurements, **keys):

@@ -27,7 +27,7 @@ from support import (
     simulated,
     stripline,
     write_board,
-)  # fmt: skip
+)
 
 SMOOTH_AND_ROUGH = {"lines": [stripline(150), stripline(150, "smooth", line={"foil": "smooth"})]}
 DIELECTRIC = {"dk": 3.5, "df": 0.005}

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import gmsfit
 import pytest
-from gmsfit.identify import tracking
+from gmsfit.identify.tracking import store
 from support import TRUTH, assert_recovers, command, in_a_process, shared, shared_truth
 
 PREDICT = """
@@ -24,7 +24,7 @@ print(model.predict(pandas.DataFrame({"frequency_hz": [1e9, 1e10], "line": "w150
 
 
 def all_runs():
-    client = tracking.MlflowClient(tracking.tracking_uri())
+    client = store.MlflowClient(store.tracking_uri())
     return client, client.search_runs([client.get_experiment_by_name("gmsfit").experiment_id])
 
 
@@ -71,7 +71,7 @@ def hand_off(gmsfit_cli, source):
     assert gmsfit_cli("simulate", board, "model=models:/laminate@approved").status == 0
     assert gmsfit_cli("export", "models:/laminate@nobody", "format=kicad").status == 2
     Path("elsewhere").mkdir()
-    environment = os.environ | {"MLFLOW_TRACKING_URI": tracking.tracking_uri()}
+    environment = os.environ | {"MLFLOW_TRACKING_URI": store.tracking_uri()}
     loaded = subprocess.run(
         [sys.executable, "-c", PREDICT], cwd="elsewhere", env=environment, capture_output=True, text=True
     )
@@ -127,7 +127,7 @@ def test_ui_serves_an_untracked_run_once_it_is_registered(gmsfit_cli, three_widt
     assert gmsfit_cli("register", three_width_run, "name=laminate").status == 0
     port = free_port()
     with serving(command("ui", f"port={port}"), port) as uri:
-        assert tracking.MlflowClient(uri, uri).get_model_version("laminate", "1").run_id == all_runs()[1][0].info.run_id
+        assert store.MlflowClient(uri, uri).get_model_version("laminate", "1").run_id == all_runs()[1][0].info.run_id
         assert "cannot be used" in gmsfit_cli("ui", f"port={port}").err
 
 

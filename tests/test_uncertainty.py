@@ -22,7 +22,7 @@ from support import (
     simulated,
     stripline,
     write_board,
-)  # fmt: skip
+)
 
 sys.path.insert(0, str(ROOT / "benchmarks"))
 from interval_coverage import trial  # noqa: E402

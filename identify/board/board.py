@@ -143,7 +143,7 @@ def _where(path: Path | None, rows: Mapping[Place, int], place: Place) -> str:
     known = next((place[:end] for end in range(len(place), 0, -1) if place[:end] in rows), None)
     dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
     dotted = dotted.removesuffix("[0]") if known and len(known) < len(place) else dotted
-    return ", ".join(filter(None, [str(path or "the board"), known and f"line {rows[known]}", dotted]))
+    return ", ".join(filter(None, [str(path or "the board"), f"line {rows[known]}" if known else "", dotted]))
 
 
 def _cause(error: Mapping[str, Any]) -> str:

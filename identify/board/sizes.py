@@ -28,7 +28,7 @@ def _stated(line: Line) -> dict[str, Quantity]:
 
 
 def unknowns(board: Board, line: Line) -> list[Unknown]:
-    """Each width is its own. A layer's size that lines write alike is one, named after the first unless all share it."""
+    """Each width is its own. A layer's size written alike is one, named after its first line unless all share it."""
     found, sizes = [], board.geometry(line).sizes
     for key, quantity in _stated(line).items():
         having = [one for one in board.lines if key in _stated(one)]

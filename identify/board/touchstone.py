@@ -77,7 +77,7 @@ def _reference(outline: Outline) -> np.ndarray:
         raise outline.error(
             None, "its port impedances do not match its ports and points. Export it at 50 ohm."
         ) from None
-    if not outline.impedances and not np.all((reference.real > 1e-6) & (abs(reference) < 1e9)):
+    if not outline.impedances and not np.all((np.real(reference) > 1e-6) & (abs(reference) < 1e9)):
         raise outline.error(None, "its reference impedance is not positive. Correct the option line, as in 'R 50'.")
     return reference
 
@@ -90,7 +90,7 @@ def _from_immittance(outline: Outline, data: np.ndarray, reference: np.ndarray) 
     if outline.version == 1:
         data = data * np.sqrt(reference[:, :, None] * reference[:, None, :]) ** (1 if parameter == "z" else -1)
     try:
-        return (conversions.z2s if parameter == "z" else conversions.y2s)(data, 50)
+        return np.asarray((conversions.z2s if parameter == "z" else conversions.y2s)(data, np.array(50.0)))
     except np.linalg.LinAlgError:
         raise outline.error(None, "its matrices have no S-parameters. Export it as S.") from None
 
@@ -111,7 +111,7 @@ def _single_ended(outline: Outline, order: list[str], data: np.ndarray) -> np.nd
 def tidied(sweep: Sweep, notices: Notices) -> Sweep:
     """Drop DC, which has no phase; sort; and average points that repeat."""
     sweep = sweep.at(sweep.frequency > 0)
-    if not np.all(sweep.reference.real > 0):
+    if not np.all(np.real(sweep.reference) > 0):
         raise InputError(f"{sweep.name}: a port impedance is not positive. Export it renormalised to 50 ohm.")
     if np.all(np.diff(sweep.frequency) > 1e-10 * sweep.frequency[1:]):
         return sweep

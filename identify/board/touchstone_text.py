@@ -109,7 +109,7 @@ def _read_keyword(outline: Outline, row: int, text: str) -> str:
 
 
 def _plain_numbers(text: str) -> str:
-    """Commas separate numbers where the row has decimal points or nothing else separates them; else they are decimal."""
+    """Commas are decimal marks, unless the row has decimal points or nothing else between its numbers."""
     text = text.replace(";", " ")
     return text.replace(",", " " if "." in text or ", " in text or len(text.split()) == 1 else ".")
 

@@ -35,7 +35,7 @@ def _started_ray(address: str | None, workers: int | None) -> Any:
         except (ConnectionError, ValueError) as error:
             raise InputError(f"address={address}: no Ray cluster answers ({error}). Check the address.") from None
         return ray
-    # Ray's API server asks the clouds' metadata addresses where it is, even with usage reports off. Tasks do not need it.
+    # Ray's API server calls the clouds' metadata addresses, even with usage reports off. Tasks do not need it.
     with mock.patch("ray._private.node.Node.start_api_server"):
         ray.init("local", num_cpus=workers, include_dashboard=False, object_store_memory=500_000_000, **quiet)
     return ray

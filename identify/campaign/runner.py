@@ -72,12 +72,12 @@ class _Books:
         self.out, self.engine, self.parent, self.logged = out, engine, None, {}
         self.experiment = config["tracking"]["experiment"] if config["tracking"]["enabled"] else None
         if self.experiment:
-            from .. import tracking
+            from ..tracking.runs import finished_children, open_parent
 
-            self.parent = tracking.open_parent(
+            self.parent = open_parent(
                 self.experiment, f"{title} campaign", hashlib.sha256(bytes(out.resolve())).hexdigest()
             )
-            self.logged = tracking.finished_children(self.parent) if self.parent else {}
+            self.logged = finished_children(self.parent) if self.parent else {}
 
     def enter(self, outcome: Outcome, pending: _Pending) -> Row:
         folder, data = ledger.run_folder(self.out, outcome.name), None
@@ -89,7 +89,7 @@ class _Books:
             )  # there if a kill fell between logging and recording
             store(folder, outcome.files | ({RESULT_FILE: json_text(data)} if data["mlflow_run_id"] else {}))
             if self.experiment and not data["mlflow_run_id"]:
-                from ..tracking import track
+                from ..tracking.runs import track
 
                 tags = {"fingerprint": pending.fingerprint} | (
                     {"mlflow.parentRunId": self.parent} if self.parent else {}
@@ -102,7 +102,7 @@ class _Books:
 
     def close(self) -> None:
         if self.parent:
-            from ..tracking import close_parent
+            from ..tracking.runs import close_parent
 
             close_parent(self.parent, failed=False)
 

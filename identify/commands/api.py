@@ -28,8 +28,9 @@ def extract(board: str | Path | Mapping[str, Any]) -> Extraction:
 def fit(
     board: str | Path | Mapping[str, Any], *overrides: str, config_dir: str | Path | None = None, **choices: Any
 ) -> Result:
-    """Identify a board's materials. Settings are the command line's: `"roughness.causal=false"`, or `fix={"df": 0.004}`.
+    """Identify a board's materials.
 
+    Settings are the command line's: `"roughness.causal=false"`, `scenario="s2"` or `fix={"df": 0.004}`.
     In a mapping, a file may be `{"network": skrf.Network, "length": "2 in"}`. Bad input raises `InputError`.
     """
     loaded = load_board(board)

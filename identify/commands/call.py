@@ -90,7 +90,8 @@ def parse_call(usage: str, kind: type[Strict], arguments: Sequence[str]) -> tupl
             call.paths.append(word)
     if len(call.paths) != bool(operand) and not (operand.endswith("...") and call.paths):
         raise InputError(
-            f"usage: gmsfit {usage} [key=value ...], but {len(call.paths)} paths were given. Quote any path that has spaces."
+            f"usage: gmsfit {usage} [key=value ...], but {len(call.paths)} paths were given. "
+            "Quote any path that has spaces."
         )
     if call.multirun and name != "fit":
         raise InputError(f"-m sweeps only `fit`. Run `gmsfit {name}` once for each choice.")

@@ -25,7 +25,8 @@ def run(call: Call, options: Writes) -> None:
     if plateau - 1 > 2 * (table[-1] - 1) + 0.01:
         notices.add(
             "extrapolated",
-            f"{path} ends at {table[-1]:.3g}, still climbing to a guessed plateau of {plateau:.3g}. The inductance factor "
+            f"{path} ends at {table[-1]:.3g}, still climbing to a guessed plateau of {plateau:.3g}. "
+            "The inductance factor "
             "rests on that guess; extend the table upward.",
         )
     if rms > 0.02 * table.mean():

@@ -30,7 +30,8 @@ _BOARD = "name: demo (simulated)\nconductivity: 5.8e7 +- 3 %\nlines:" + "".join(
 def run(call: Call, options: Writes) -> None:
     folder, config = options.folder("demo"), call.config()
     print(
-        "The demo's board is simulated, not measured: three widths, two lengths each, Huray roughness, launches and noise.",
+        "The demo's board is simulated, not measured: three widths, two lengths each, Huray roughness, "
+        "launches and noise.",
         flush=True,
     )
     bench, board = Bench(np.linspace(5e7, 4e10, 800), noise=0.002, launches=True), load_board(yaml.safe_load(_BOARD))

@@ -75,7 +75,7 @@ def _sweep(call: Call, options: Options) -> int:
         [one for one in call.overrides if one.startswith("tracking") and "," not in one], call.config_dir
     )["tracking"]
     if tracking["enabled"]:
-        from ..tracking import open_parent
+        from ..tracking.runs import open_parent
 
         parent = open_parent(tracking["experiment"], f"{board.name} sweep")
     common = [prefix + one for one in call.overrides if "," not in one or "[" in one for prefix in ("", "++")]
@@ -86,7 +86,7 @@ def _sweep(call: Call, options: Options) -> int:
         failed = any(row[-1] == "failed" for row in rows)
     finally:
         if parent:
-            from ..tracking import close_parent
+            from ..tracking.runs import close_parent
 
             close_parent(parent, failed)
     print("\n" + aligned([["Run", *map(parameter_name, HEADLINE), ""], *rows]))

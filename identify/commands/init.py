@@ -97,5 +97,6 @@ def run(call: Call, options: Options) -> None:
     )
     write_atomically(target, _draft(folder.resolve().name, groups, folder, target.parent, len(found) > len(lines)))
     print(
-        f"Drafted {target}: {len(lines)} files in {len(groups)} lines. Replace each {PLACEHOLDER}, then run gmsfit fit on it."
+        f"Drafted {target}: {len(lines)} files in {len(groups)} lines. Replace each {PLACEHOLDER}, "
+        "then run gmsfit fit on it."
     )

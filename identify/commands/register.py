@@ -20,7 +20,7 @@ def register_result(result: Result, folder: Path | None, name: str, alias: str |
         raise InputError(
             f"the material needs a name, without / : or @. Give one, as in name=my-laminate (not '{name}')."
         )
-    from ..tracking import register
+    from ..tracking.registry import register
 
     version = register(folder, result.data, name, alias)
     print(f"Registered as models:/{name}/{version}" + (f" and models:/{name}@{alias}" if alias else ""))

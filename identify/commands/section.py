@@ -1,4 +1,4 @@
-"""Solve each line's cross-section: impedance, RLGC and modes, with a picture of its fields. No measurements are needed."""
+"""Solve each cross-section: impedance, RLGC and modes, with a picture of its fields. It needs no measurements."""
 
 from typing import Any
 

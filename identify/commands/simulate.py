@@ -53,7 +53,8 @@ def chosen_model(call: Call, board: Board, run: str | None, band: tuple[float, f
     ]
     listed = ", ".join(f"{name} = {values[name]:.5g}" for name in shown)
     print(
-        f"{'Identified' if run else 'Stated'} materials: {model.estimate.materials.dielectric}, roughness {model.estimate.roughness}; {listed}"
+        f"{'Identified' if run else 'Stated'} materials: {model.estimate.materials.dielectric}, "
+        f"roughness {model.estimate.roughness}; {listed}"
     )
     return model
 

@@ -24,12 +24,14 @@ def exported(job: Job, form: str) -> tuple[dict[str, str], list[str]]:
     if export.band[1] > high * 1.001:
         notices.add(
             "extrapolated",
-            f"the export reaches {export.band[1] / 1e9:.4g} GHz, but the board was measured only to {high / 1e9:.4g} GHz.",
+            f"the export reaches {export.band[1] / 1e9:.4g} GHz, "
+            f"but the board was measured only to {high / 1e9:.4g} GHz.",
         )
     if large := [f"{key} = {size:.2g}" for key, size in export.errors.items() if size > _NOTABLE.get(key, 1)]:
         notices.add(
             "export_error",
-            f"this format cannot follow the model closely: {', '.join(large)}. Narrow the band with max_frequency=, or use format=touchstone.",
+            f"this format cannot follow the model closely: {', '.join(large)}. Narrow the band with max_frequency=, "
+            "or use format=touchstone.",
         )
     codes = list(dict.fromkeys(warning["code"] for warning in data["warnings"]))
     # Names are the user's, and go into netlists and markup only as slugs.
@@ -37,9 +39,12 @@ def exported(job: Job, form: str) -> tuple[dict[str, str], list[str]]:
         f", {job.metres * 1e3:.6g} mm" if job.metres else ""
     )
     statement = [
-        f"gmsfit {form} export of {job.name}{subject}: result {slug(data['id'])}, MLflow run {slug(data['mlflow_run_id'] or 'none')}.",
-        f"Valid from {export.band[0] / 1e9:.4g} to {export.band[1] / 1e9:.4g} GHz; measured from {low / 1e9:.4g} to {high / 1e9:.4g} GHz.",
-        f"Error against the identified model: {', '.join(f'{key} = {size:.2g}' for key, size in export.errors.items())}.",
+        f"gmsfit {form} export of {job.name}{subject}: result {slug(data['id'])}, "
+        f"MLflow run {slug(data['mlflow_run_id'] or 'none')}.",
+        f"Valid from {export.band[0] / 1e9:.4g} to {export.band[1] / 1e9:.4g} GHz; "
+        f"measured from {low / 1e9:.4g} to {high / 1e9:.4g} GHz.",
+        "Error against the identified model: "
+        f"{', '.join(f'{key} = {size:.2g}' for key, size in export.errors.items())}.",
         *[f"The fit warned of {', '.join(map(slug, codes))}; see its report."] * bool(codes),
         *["The line has no section, so its impedance is unknown and taken as 50 ohm."] * data["effective"],
         *export.notes,

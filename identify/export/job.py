@@ -52,9 +52,10 @@ class Job:
         own = [spec for spec in specs if spec.geometry] or specs[:1]
         if not own[0].geometry and own[0].material != "laminate":
             raise InputError(
-                f"line '{own[0].name}' has an effective material of its own. Export it as a line: spice, touchstone, rlgc, hspice or com."
+                f"line '{own[0].name}' has an effective material of its own. Export it as a line: spice, touchstone, "
+                "rlgc, hspice or com."
             )
-        frequency = np.linspace(*np.sqrt(self.band), 60) ** 2
+        frequency = np.linspace(self.band[0] ** 0.5, self.band[1] ** 0.5, 60) ** 2
         return [self.model.predictor(spec, frequency) for spec in [spec for spec in own if spec.rough] or own]
 
 

@@ -54,11 +54,13 @@ def _on_foil(estimate: Estimate, model: str, causal: bool, **values: float) -> E
 
 def _common_notes(job: Job) -> list[str]:
     notes = [
-        f"Matched on {', '.join(slug(predictor.spec.name) for predictor in job.predictors)}. This format was not opened in its tool."
+        f"Matched on {', '.join(slug(predictor.spec.name) for predictor in job.predictors)}. "
+        "This format was not opened in its tool."
     ]
     if ratio := job.model.estimate.values.get("anisotropy"):
         notes.append(
-            f"These are out-of-plane values. In the plane, multiply the permittivity by {ratio:.5g}; the errors assume that."
+            f"These are out-of-plane values. In the plane, multiply the permittivity by {ratio:.5g}; "
+            "the errors assume that."
         )
     return notes
 
@@ -105,11 +107,21 @@ def ansys(job: Job) -> Export:
     def write(statement: list[str]) -> dict[str, str]:
         remark = " ".join(statement).replace("'", "").replace("\\", "/").replace("$", "")
         body = [
-            "CoordinateSystemType='Cartesian'", "BulkOrSurfaceType=1",
-            "$begin 'PhysicsTypes'", "\tset('Electromagnetic')", "$end 'PhysicsTypes'",
-            "$begin 'AttachedData'", "\t$begin 'MatNotesData'", "\t\tproperty_data='notes_data'", f"\t\tNotes='{remark}'", "\t$end 'MatNotesData'", "$end 'AttachedData'",
-            f"permittivity='{permittivity}'", f"conductivity='{conductivity}'", "dielectric_loss_tangent='0'",
-        ]  # fmt: skip
+            "CoordinateSystemType='Cartesian'",
+            "BulkOrSurfaceType=1",
+            "$begin 'PhysicsTypes'",
+            "\tset('Electromagnetic')",
+            "$end 'PhysicsTypes'",
+            "$begin 'AttachedData'",
+            "\t$begin 'MatNotesData'",
+            "\t\tproperty_data='notes_data'",
+            f"\t\tNotes='{remark}'",
+            "\t$end 'MatNotesData'",
+            "$end 'AttachedData'",
+            f"permittivity='{permittivity}'",
+            f"conductivity='{conductivity}'",
+            "dielectric_loss_tangent='0'",
+        ]
         for block in (job.name, "MaterialDef", job.name):
             body = [f"$begin '{block}'", *(f"\t{line}" for line in body), f"$end '{block}'"]
         return {"material.amat": "\n".join(body) + "\n"}
@@ -133,7 +145,8 @@ def ads(job: Job) -> Export:
         )
         sizes = f"{height} mm T={geometry.thickness * 1e3:.6g} mm "
     line = (
-        f"model {job.name.replace('-', '_').replace('.', '_')}_sub {kind} {sizes}Er={values['dk']:.7g} Mur=1 Cond={values['conductivity']:.6g} "
+        f"model {job.name.replace('-', '_').replace('.', '_')}_sub {kind} {sizes}Er={values['dk']:.7g} Mur=1 "
+        f"Cond={values['conductivity']:.6g} "
         f"TanD={values['df']:.7g} Rough=0 mm DielectricLossModel=1 FreqForEpsrTanD=1.0 GHz "
         f"LowFreqForTanD={10 ** values['m1']:.7g} Hz HighFreqForTanD={10 ** values['m2']:.7g} Hz"
     )
@@ -197,7 +210,8 @@ def kicad(job: Job) -> Export:
     values = {"epsilon_r": found.values["dk"], "loss_tangent": found.values["df"]}
     geometry = job.predictors[0].spec.geometry
     thickness = f" (thickness {geometry.below * 1e3:.6g})" if geometry else ""
-    layer = f'(layer "dielectric 1" (type "core"){thickness} (material "{job.name}") (epsilon_r {values["epsilon_r"]:.6g}) (loss_tangent {values["loss_tangent"]:.6g}))\n'
+    properties = " ".join(f"({key} {value:.6g})" for key, value in values.items())
+    layer = f'(layer "dielectric 1" (type "core"){thickness} (material "{job.name}") {properties})\n'
     notes = [
         *_common_notes(job),
         "One Dk and one Df for the whole band: narrow it with max_frequency= for a closer match.",

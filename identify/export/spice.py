@@ -115,7 +115,7 @@ def _ladder(frequency: np.ndarray, series: np.ndarray, shunt: np.ndarray, static
     """`static` is the admittance without modal dispersion, which alone an RC network can follow."""
     s = 2j * np.pi * frequency
     # Weigh both parts by their effect on γ, with some regard for the small losses at low frequency.
-    weight = (1 + 1j) / np.sqrt(abs(series.real) * abs(series.real[-1]) + 1e-12 * abs(series[-1]) ** 2)
+    weight = (1 + 1j) / np.sqrt(abs(np.real(series)) * abs(np.real(series)[-1]) + 1e-12 * abs(series[-1]) ** 2)
     rl = vector_fit("rl", frequency, series, 11, weight, series_inductance=True)
     weight = (1 + 1j) * np.sqrt(frequency / frequency[-1]) / abs(static / s)
     rc, resonators = vector_fit("rc", frequency, static / s, 10, weight), np.zeros((0, 3))

@@ -37,7 +37,7 @@ def touchstone(job: Job) -> Export:
 def rlgc_matrices(job: Job, frequency: np.ndarray) -> dict[str, np.ndarray]:
     omega = 2 * np.pi * frequency[:, None, None]
     series, shunt = job.model.predictor(job.line, frequency).per_metre()
-    return {"r": series.real, "l": series.imag / omega, "g": shunt.real, "c": shunt.imag / omega}
+    return {"r": np.real(series), "l": np.imag(series) / omega, "g": np.real(shunt), "c": np.imag(shunt) / omega}
 
 
 def _between_rows(job: Job, frequency: np.ndarray, matrices: dict[str, np.ndarray]) -> dict[str, float]:
@@ -110,7 +110,7 @@ def com(job: Job) -> Export:
     basis = np.array([ghz**0, (1 + 1j) * np.sqrt(ghz), ghz * (1 - 2j / np.pi * np.log(ghz)), 2j * np.pi * ghz]).T
     found = nnls(np.vstack([basis.real, basis.imag]), np.append(gamma.real, gamma.imag))[0]
     impedance = line_model.impedance(series, shunt)[-1].real * (2 if len(job.line.modes) == 1 else 1)
-    values = dict(
+    values: dict[str, float] = dict(
         zip(
             ("gamma0_per_mm", "a1_sqrt_ns_per_mm", "a2_ns_per_mm", "tau_ns_per_mm", "zc_ohm"),
             [*found.tolist(), float(impedance)],

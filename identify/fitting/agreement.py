@@ -24,7 +24,7 @@ def errors_of(channel: Channel, modelled: np.ndarray) -> dict[str, Any]:
     """Over the usable points. The two `max_` figures are those of Table 1 in Shlepnev (2017)."""
     f, measured, modelled = (values[channel.usable] for values in (channel.frequency, channel.gamma, modelled))
     loss, delay = loss_db_per_in(modelled - measured), delay_ps_per_in(f, modelled - measured)
-    magnitude = np.exp(-modelled.real * channel.length) - np.exp(-measured.real * channel.length)
+    magnitude = np.exp(-np.real(modelled) * channel.length) - np.exp(-np.real(measured) * channel.length)
     return {
         "name": channel.line,
         "mode": channel.mode,

@@ -90,14 +90,16 @@ def _warn_of_models(assessment: Assessment, notices: Notices) -> None:
     if twins := sum(rival.trail.model == trail.model and rival.source != METHOD for rival in assessment.rivals):
         notices.add(
             "multiple_minima",
-            f"{twins + 1} distinct sets of values fit equally well. They are listed under `minima`, and the intervals span them.",
+            f"{twins + 1} distinct sets of values fit equally well. They are listed under `minima`, "
+            "and the intervals span them.",
         )
     for name, geometry in problem.nominal.items():
         top = max(channel.band[1] for channel in problem.channels if channel.line == name)
         if reasons := dispersion.out_of_range(geometry, top):
             notices.add(
                 "dispersion_range",
-                f"line '{name}' is outside the range of its dispersion formula: {'; '.join(reasons)}. Narrow `band`, or trust Dk less.",
+                f"line '{name}' is outside the range of its dispersion formula: {'; '.join(reasons)}. Narrow `band`, "
+                "or trust Dk less.",
             )
     for label in problem.effective:
         notices.add(

@@ -1,6 +1,7 @@
 """From the settings and the board to the material models and their parameters."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -45,14 +46,14 @@ def shape_parameters(dielectric: Dielectric, band: tuple[float, float]) -> list[
         return shape
     # Equal weights on evenly spread poles imitate wideband Debye; the priors pull towards that.
     poles = np.geomspace(min(max(band[0], band[1] / 300), 1e9) / 2, 5 * max(band[1], 1e9), dielectric.poles) / 1e9
-    spacing, prior = float(np.log(poles[1] / poles[0])), {"role": "dielectric", "source": "regularisation"}
+    spacing, prior = float(np.log(poles[1] / poles[0])), partial(Parameter, role="dielectric", source="regularisation")
     weights = [1.5, *[1.0] * (len(poles) - 2), 1.5]  # the end poles stand in for those beyond them
     return [
         parameter
         for number, (pole, weight) in enumerate(zip(poles.tolist(), weights), 1)
         for parameter in (
-            Parameter(f"weight{number}", weight, 1e-3, 1e3, sigma=dielectric.stiffness, **prior),
-            Parameter(f"pole{number}_ghz", pole, pole / 10, pole * 10, sigma=spacing / 4, **prior),
+            prior(f"weight{number}", weight, 1e-3, 1e3, sigma=dielectric.stiffness),
+            prior(f"pole{number}_ghz", pole, pole / 10, pole * 10, sigma=spacing / 4),
         )
     ]
 
@@ -95,7 +96,8 @@ def from_datasheet(board: Board, model: str, parameters: list[Parameter], notice
         if (worst := abs(misfit(least_squares(misfit, start, bounds=limits).x)[: len(points)]).max()) > 10:
             notices.add(
                 "datasheet_mismatch",
-                f"{model} misses the datasheet's Df by up to {worst:.0f} %. Use dielectric=multipole_debye, or keep only "
+                f"{model} misses the datasheet's Df by up to {worst:.0f} %. Use dielectric=multipole_debye, "
+                "or keep only "
                 "points that were measured by one method.",
             )
     share = np.mean([DATASHEET_DF_TOLERANCE if p.df.tolerance is None else p.df.tolerance / p.df.value for p in points])

@@ -49,7 +49,7 @@ def floors_for(problem: Problem, errors: np.ndarray, used: np.ndarray) -> np.nda
 
 def structure_left(problem: Problem, errors: np.ndarray, used: np.ndarray) -> dict[str, float]:
     """For `loss` and `delay`, if its residuals are both beyond noise and worth caring about: their relative rms."""
-    measured = np.array([[bins.gamma.real, bins.gamma.imag] for bins in problem.bins]) * used
+    measured = np.array([[np.real(bins.gamma), np.imag(bins.gamma)] for bins in problem.bins]) * used
     relative = np.sqrt((errors**2).sum((0, 2)) / ((measured**2).sum((0, 2)) + 1e-300))
     poor = (_excess(errors * problem.weight, used) > POOR_FIT_EXCESS) & (relative > NEGLIGIBLE)
     return {part: float(size) for part, size, is_poor in zip(("loss", "delay"), relative, poor) if is_poor}

@@ -68,12 +68,14 @@ def with_user_choices(parameters: list[Parameter], settings: Settings) -> list[P
         lowest = one.offset if one.offset == 1 else one.low
         if not lowest <= value <= one.high:
             raise InputError(
-                f"fix.{name}={value:g} is outside its bounds, {lowest:g} to {one.high:g}. Correct it, or set bounds.{name}."
+                f"fix.{name}={value:g} is outside its bounds, {lowest:g} to {one.high:g}. Correct it, "
+                f"or set bounds.{name}."
             )
         named[name] = one.with_tolerance(tolerance)
     for one in named.values():
         if one.start is not None and not one.low <= one.start <= one.high:
             raise InputError(
-                f"the start {one.start:g} for {one.name} is outside its bounds, {one.low:g} to {one.high:g}. Correct it."
+                f"the start {one.start:g} for {one.name} is outside its bounds, {one.low:g} to {one.high:g}. "
+                "Correct it."
             )
     return list(named.values())

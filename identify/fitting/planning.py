@@ -67,7 +67,7 @@ def _channels(board: Board, model: MaterialModel, bench: Bench) -> list[Channel]
 
 
 def predicted_intervals(board: Board, settings: Settings, bench: Bench) -> dict[str, Any]:
-    """The linear 95 % half-widths of a fit of this board, and `score`: the worst one over its limit for `identified`."""
+    """The linear 95 % half-widths of a fit of this board, and `score`: the worst over its limit for `identified`."""
     model = stated_model(board, settings, (bench.frequency[0], bench.frequency[-1]))
     scenario = choose_scenario(board, settings)[0]
     problem = Problem(board, _channels(board, model, bench), settings, scenario, Notices())

@@ -34,7 +34,7 @@ def _first_guess(channel: Channel, is_open: bool) -> tuple[float, float]:
     """Dk from the delay, and Df as if the dielectric took half of the loss."""
     top = channel.gamma[channel.usable][-max(3, channel.usable.sum() // 4) :]
     dk = 1 + (channel.permittivity - 1) / 0.7 if is_open else channel.permittivity
-    return dk, max(float(np.median(top.real / top.imag)), 2e-4)
+    return dk, max(float(np.median(np.real(top) / np.imag(top))), 2e-4)
 
 
 class Problem:

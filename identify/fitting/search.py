@@ -80,7 +80,7 @@ def _distinct(trails: list[Trail], count: int) -> list[Trail]:
 
 
 def _run_stage(problem: Problem, stage: Stage, free: np.ndarray, earlier: list[Trail], search: Search) -> list[Trail]:
-    least = np.array([0.0, stage.delay_error * np.mean([bins.gamma.imag for bins in problem.bins])])
+    least = np.array([0.0, stage.delay_error * np.mean([np.imag(bins.gamma) for bins in problem.bins])])
     optimizer, floors = problem.settings.optimizer, least
     as_gamma = stage.model_copy(update={"match": "gamma"})
 

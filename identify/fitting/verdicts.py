@@ -145,11 +145,12 @@ class Assessment:
             abs(covariance[index, j]) / np.sqrt(covariance[index, index] * covariance[j, j] + 1e-300) for j in others
         ]
         partners = {names[j] for j, closeness in zip(others, likeness) if closeness > 0.7} | {names[index]}
+        opening = "the"
         if "df" in partners and partners & {"rf", "sr_um"}:
-            return f"Df and RF trade off; add a wider line, or fix Df from the datasheet. The largest error is {largest}: {remedy}"
-        if {"rf", "sr_um"} <= partners:
-            return f"RF and SR trade off; measure to a higher frequency, or fix SR from the foil's profile. The largest error is {largest}: {remedy}"
-        return f"the largest error is {largest}: {remedy}"
+            opening = "Df and RF trade off; add a wider line, or fix Df from the datasheet. The"
+        elif {"rf", "sr_um"} <= partners:
+            opening = "RF and SR trade off; measure to a higher frequency, or fix SR from the foil's profile. The"
+        return f"{opening} largest error is {largest}: {remedy}"
 
     def verdict(self, index: int) -> str:
         one, status, (value, low, high) = self.problem.parameters[index], self.status(index), self.interval(index)

@@ -9,15 +9,15 @@ from .robust import running_mean
 
 
 def loss_db_per_in(gamma: np.ndarray) -> np.ndarray:
-    return gamma.real * DB_PER_NEPER * INCH
+    return np.real(gamma) * DB_PER_NEPER * INCH
 
 
 def delay_ps_per_in(frequency: np.ndarray, gamma: np.ndarray) -> np.ndarray:
-    return gamma.imag / (2 * np.pi * frequency) * INCH * 1e12
+    return np.imag(gamma) / (2 * np.pi * frequency) * INCH * 1e12
 
 
 def effective_permittivity(frequency: np.ndarray, gamma: np.ndarray) -> np.ndarray:
-    return (gamma.imag * C0 / (2 * np.pi * frequency)) ** 2
+    return (np.imag(gamma) * C0 / (2 * np.pi * frequency)) ** 2
 
 
 def group_delay_ps_per_in(frequency: np.ndarray, gamma: np.ndarray, usable: np.ndarray) -> np.ndarray:
@@ -25,7 +25,7 @@ def group_delay_ps_per_in(frequency: np.ndarray, gamma: np.ndarray, usable: np.n
     if usable.sum() < 2:
         usable = np.ones_like(usable)
     f, aperture = frequency[usable], int(usable.sum()) // 100
-    slope = running_mean(np.gradient(gamma.imag[usable]), aperture) / running_mean(np.gradient(f), aperture)
+    slope = running_mean(np.gradient(np.imag(gamma)[usable]), aperture) / running_mean(np.gradient(f), aperture)
     return np.interp(frequency, f, slope) / (2 * np.pi) * INCH * 1e12
 
 

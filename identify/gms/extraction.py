@@ -45,7 +45,9 @@ class Extraction:
 
 
 def _smoothed_loss(channel: Channel, at: float) -> dict[str, float] | None:
-    f, alpha, noise = (values[channel.usable] for values in (channel.frequency, channel.gamma.real, channel.noise[0]))
+    f, alpha, noise = (
+        values[channel.usable] for values in (channel.frequency, np.real(channel.gamma), channel.noise[0])
+    )
     if len(f) < FEWEST_POINTS or not f[0] <= at <= f[-1] * 1.001:
         return None
     near = abs(f - at) <= max(0.2 * at, np.sort(abs(f - at))[FEWEST_POINTS - 1])

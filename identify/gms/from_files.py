@@ -36,7 +36,8 @@ def _enough_points(sweep: Sweep) -> Sweep:
         )
     if (largest := np.median(abs(sweep.s).max(axis=(1, 2)))) > 1e3 or abs(sweep.s).max() > 1e12:
         raise InputError(
-            f"{sweep.name} holds values of {max(largest, abs(sweep.s).max()):.3g}, which no line has. Check its option line."
+            f"{sweep.name} holds values of {max(largest, abs(sweep.s).max()):.3g}, which no line has. "
+            "Check its option line."
         )
     return sweep
 

@@ -30,7 +30,7 @@ def _gain(s: np.ndarray) -> np.ndarray:
 def _clockwise(values: np.ndarray) -> np.ndarray:
     """The share of a trace's turning that is clockwise, in percent."""
     steps = np.diff(values, axis=0)
-    turning = (steps[:-1] * steps[1:].conj()).imag
+    turning = np.imag(steps[:-1] * steps[1:].conj())
     total = abs(turning).sum(0)
     return np.where(total > 0, 100 * np.maximum(turning, 0).sum(0) / np.where(total > 0, total, 1), 100.0)
 
@@ -67,7 +67,7 @@ def check_network(sweep: Sweep, notices: Notices) -> None:
         forward, backward = (mixed_mode(s)[:, row, 1 - row] for row in (1, 0))
     delay = mean_delay(frequency, forward, abs(forward))
     slow = forward * np.exp(2j * np.pi * frequency * delay)
-    noise = spread(kinks(frequency, slow).real)
+    noise = spread(np.real(kinks(frequency, slow)))
 
     gain = _gain(s)
     if (active := lasting(gain > 1 + MOST_GAIN + 5 * noise, 3)).any():
@@ -83,13 +83,14 @@ def check_network(sweep: Sweep, notices: Notices) -> None:
     if (skewed := difference > MOST_ASYMMETRY * size + 6 * noise).mean() > 0.05:
         notices.add(
             "non_reciprocal",
-            f"{sweep.name}: forward and reverse transmission differ by {100 * np.median((difference / size)[skewed]):.0f} % "
+            f"{sweep.name}: forward and reverse transmission differ by "
+            f"{100 * np.median((difference / size)[skewed]):.0f} % "
             f"{band_text(frequency[skewed])}. A cable that moved after calibration, or raw data, is the likely cause.",
         )
     # Steps of a tenth of a turn, so that the line's own turning outweighs the noise.
     steps = np.unique((10 * abs(delay) * frequency).astype(int), return_inverse=True)[1]
     centres, real, imaginary, level = (
-        np.bincount(steps, x) / np.bincount(steps) for x in (frequency, slow.real, slow.imag, size)
+        np.bincount(steps, x) / np.bincount(steps) for x in (frequency, np.real(slow), np.imag(slow), size)
     )
     smooth = (real + 1j * imaginary) * np.exp(-2j * np.pi * centres * delay)
     resolved = np.diff(frequency).max() * abs(delay) < 0.25 and abs(delay) * np.ptp(frequency) > 0.5
@@ -131,7 +132,8 @@ def check_balance(sweep: Sweep, symmetric: bool, notices: Notices) -> str:
         )
         notices.add(
             "pair_imbalance",
-            f"{sweep.name} converts up to {100 * (converted / np.hypot(wanted, converted))[leaking].max():.0f} % of the "
+            f"{sweep.name} converts up to "
+            f"{100 * (converted / np.hypot(wanted, converted))[leaking].max():.0f} % of the "
             f"differential signal to common mode {band_text(frequency[leaking])}; the legs are skewed by about "
             f"{skew * 1e12:.1f} ps. Unequal cables or launches, or glass weave, is the likely cause.",
         )

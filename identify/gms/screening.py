@@ -11,14 +11,14 @@ _LEAST_GLITCH = 0.02  # nepers or radians over the line; anything smaller is rip
 
 
 def parts(gamma: np.ndarray) -> np.ndarray:
-    return np.stack([gamma.real, gamma.imag])
+    return np.stack([np.real(gamma), np.imag(gamma)])
 
 
 def screen(
     name: str, frequency: np.ndarray, gamma: np.ndarray, shape: np.ndarray | None, length: float, notices: Notices
 ) -> tuple[np.ndarray, np.ndarray]:
     """The noise (2, frequencies) and the usable points. `shape` is how the noise should vary, where that is known."""
-    weight = 1 / (np.sqrt(abs(gamma.real).mean() + abs(gamma.real)) if shape is None else shape)
+    weight = 1 / (np.sqrt(abs(np.real(gamma)).mean() + abs(np.real(gamma))) if shape is None else shape)
     smooth = trend(frequency, gamma, weight)(frequency)
     excess = parts(gamma - smooth)
     jitter = parts(kinks(frequency, gamma - smooth))
@@ -27,17 +27,18 @@ def screen(
     else:
         noise = np.tile(shape * local_spread(jitter / shape), (2, 1))
     # Noise-free data still gets finite weights: no line model is better than this.
-    noise = np.maximum(noise, 2e-6 * abs(gamma.imag) + 1e-4 * abs(smooth.real))
+    noise = np.maximum(noise, 2e-6 * abs(np.imag(gamma)) + 1e-4 * abs(np.real(smooth)))
 
     # Past the line's first higher mode the loss swings by a good part of itself, however quiet the analyser.
     swing = running_median(abs(excess[0]), max(5, len(frequency) // 60))
-    wild = (swing > 0.05 * abs(smooth.real)) & (swing > 8 * np.median(swing[: len(swing) // 2 + 1]))
+    wild = (swing > 0.05 * abs(np.real(smooth))) & (swing > 8 * np.median(swing[: len(swing) // 2 + 1]))
     usable = until_it_fails(~wild | (swing < 1.5 * noise[0].min() * (1 if shape is None else shape / shape.min())))
     usable[: len(usable) - usable[::-1].argmax()] = True
     if not usable.all():
         notices.add(
             "noise_floor",
-            f"{name}: the loss is erratic {band_text(frequency[~usable])}, so that top of the sweep is unusable and left "
+            f"{name}: the loss is erratic {band_text(frequency[~usable])}, "
+            "so that top of the sweep is unusable and left "
             "out. Noise, or a higher mode in the line or its launches, is the likely cause.",
         )
 
@@ -52,7 +53,10 @@ def screen(
     odd = usable & (abs(local) > allowed).any(axis=0)
     broad = excess[0] - running_median(excess[0], max(15, len(frequency) // 12))
     peaks = lasting(
-        usable & (broad > np.maximum(5 * noise[0], 0.15 * abs(smooth.real))) & (broad * length > 1.5 * _LEAST_GLITCH), 3
+        usable
+        & (broad > np.maximum(5 * noise[0], 0.15 * abs(np.real(smooth))))
+        & (broad * length > 1.5 * _LEAST_GLITCH),
+        3,
     )
     resonant = np.zeros_like(usable)
     for run in runs(peaks):

@@ -46,7 +46,7 @@ def step_response(frequency: np.ndarray, reflection: np.ndarray, ohms: float) ->
 def compare_fixtures(
     names: list[str], frequency: np.ndarray, s: np.ndarray, line_delays: np.ndarray, ohms: float, notices: Notices
 ) -> tuple[list[Trace], Plateau | None]:
-    """Warn where 2-ports (files, frequencies, 2, 2) differ. Return their TDR traces, and the line's impedance if seen."""
+    """Warn where 2-ports (files, frequencies, 2, 2) differ. Return their TDR traces, and any plateau in them."""
     delays = [mean_delay(frequency, one[:, 1, 0], abs(one[:, 1, 0]), forward=True) for one in s]
     launches = max(delays[0] - line_delays[0], 0.0)  # there and back through one of them
     cell, step = 1 / np.ptp(frequency), np.quantile(np.diff(frequency), 0.9)
@@ -63,9 +63,12 @@ def compare_fixtures(
             if early.max() > MOST_LAUNCH_DIFFERENCE:
                 notices.add(
                     "fixture_mismatch",
-                    f"{names[index]} and {names[index + 1]} reflect differently at end {port + 1}, by {early.max():.2f} "
-                    f"{band_text(frequency)}, {early.argmax() / (size * (grid[1] - grid[0])) * 1e12:.0f} ps in. A loose "
-                    "connector or an unlike launch is the likely cause; it does not cancel, so refit it and measure again.",
+                    f"{names[index]} and {names[index + 1]} reflect differently at end {port + 1}, "
+                    f"by {early.max():.2f} "
+                    f"{band_text(frequency)}, {early.argmax() / (size * (grid[1] - grid[0])) * 1e12:.0f} ps in. "
+                    "A loose "
+                    "connector or an unlike launch is the likely cause; it does not cancel, "
+                    "so refit it and measure again.",
                 )
     if frequency[0] * delays[-1] > 0.3 or step * delays[-1] > 0.3:
         return [], None

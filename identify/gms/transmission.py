@@ -76,7 +76,7 @@ def coupled_transmissions(s: np.ndarray) -> np.ndarray:
         outward = (abs(leaving) ** 2).sum(1)
         is_outward = outward > np.median(outward, axis=1, keepdims=True)
         pattern = np.where(is_outward[:, None], leaving, entering)
-        likeness = (pattern[:, 0] * pattern[:, 1].conj()).real / _nonzero((abs(pattern) ** 2).sum(1))
+        likeness = np.real(pattern[:, 0] * pattern[:, 1].conj()) / _nonzero((abs(pattern) ** 2).sum(1))
         ordered = _nonzero(np.take_along_axis(values, np.argsort(likeness - 4 * is_outward, axis=1), 1)).T
         result[:, index] = ordered[:2] / np.sqrt(ordered[:2] * ordered[2:])
     return result

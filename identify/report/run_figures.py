@@ -86,7 +86,7 @@ def loss_split_figure(model: MaterialModel, band: tuple[float, float]) -> Figure
     for one, spec in zip(axes, specs):
         predictor = model.predictor(spec, frequency)
         (smooth, lossy), (rough, coated) = predictor.per_metre(model.estimate.smooth()), predictor.per_metre()
-        steps = [(smooth, 1j * lossy.imag), (smooth, lossy), (rough, coated)]
+        steps = [(smooth, 1j * np.imag(lossy)), (smooth, lossy), (rough, coated)]
         copper, both, total = (loss_db_per_in(line_model.propagation(*step)[0]) for step in steps)
         names = ["smooth copper", "roughness", "dielectric"]
         one.stackplot(

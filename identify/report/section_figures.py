@@ -56,7 +56,7 @@ def sections_figure(geometries: Mapping[str, Geometry]) -> Figure:
 def fields_figure(
     name: str, geometry: Geometry, vertices: np.ndarray, potential: np.ndarray, flux: np.ndarray
 ) -> Figure:
-    """`potential` is the voltage in the real dielectrics; `flux` is the vacuum's, whose contours are the magnetic field's lines."""
+    """`potential` is the voltage with the dielectrics; `flux` is that in vacuum, whose contours are magnetic lines."""
     figure, axes = panels(1, 2, 3.4)
     x, y = vertices * 1e6
     levels = np.linspace(potential.min() - 1e-6, potential.max() + 1e-6, 21)

@@ -32,7 +32,7 @@ def solve(geometry: Geometry) -> Solution:
 
 @threadpool_limits.wrap(limits=1)
 def potentials(geometry: Geometry, permittivities: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For pictures: the vertices, and on them the potential with these dielectrics and in vacuum. Traces alternate ±1 V."""
+    """The vertices, and on them the potential with these dielectrics and in vacuum. Traces alternate ±1 V."""
     mesh = Mesh(geometry, mirrored=False)
     vertices, statics, drive = mesh.vertices(geometry), Electrostatics(mesh), (-1.0) ** np.arange(len(geometry.widths))
     loaded, vacuum = (
