@@ -123,6 +123,7 @@ class MaterialModel:
     conductor: str
     band: tuple[float, float] | None  # Hz, as measured; None for materials that were only stated
     lines: dict[str, LineSpec]
+    misfit: tuple[float, float] = (0.0, 0.0)  # rms errors in α and β, 1/m, that a poor fit left unexplained
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"lines": [asdict(spec) for spec in self.lines.values()]}
@@ -140,7 +141,14 @@ class MaterialModel:
 
         lines = {one["name"]: line(one) for one in stored["lines"]}
         rivals = list(map(estimate, stored["rivals"]))
-        return cls(estimate(stored["estimate"]), rivals, stored["conductor"], tuple(stored["band"]), lines)
+        return cls(
+            estimate(stored["estimate"]),
+            rivals,
+            stored["conductor"],
+            tuple(stored["band"]),
+            lines,
+            tuple(stored["misfit"]),
+        )
 
     def permittivity(self, frequency: np.ndarray | float) -> np.ndarray:
         """The laminate's complex relative permittivity, Dk·(1 − j·Df), out of plane."""
@@ -187,6 +195,10 @@ class MaterialModel:
         except ValueError as error:
             raise InputError(f"length: {error}.") from None
         return Network(frequency=grid, s=self.predictor(self.line(line), grid.f).scattering(metres), z0=50)
+
+    def unexplained(self, frequency: np.ndarray) -> np.ndarray:
+        """The 95 % half-widths that the misfit adds to a prediction, as α + jβ. Below the band they fall with γ."""
+        return Z95 * complex(*self.misfit) * np.minimum(frequency / self.band[0] if self.band else 1.0, 1.0)
 
     def envelope(self, predict: Callable[[Estimate], np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A real prediction with its 95 % band, which takes in the rivals' too."""

@@ -136,7 +136,7 @@ def _step_response(
 
 
 def prediction(model: MaterialModel, spec: LineSpec, frequency: np.ndarray) -> list[dict[str, Any]]:
-    """Loss and delay of each mode; for an identified model, with 95 % bands that count the solver's error too."""
+    """Loss and delay of each mode; for an identified model, with 95 % bands that count solver error and misfit too."""
     predictor = model.predictor(spec, frequency)
 
     def figures(estimate: Estimate, **adjustments: float) -> np.ndarray:
@@ -149,7 +149,9 @@ def prediction(model: MaterialModel, spec: LineSpec, frequency: np.ndarray) -> l
     solver = Z95 * np.linalg.norm(
         [figures(model.estimate, **{key: size}) - value for key, size in shifts.items()], axis=0
     )
-    low, high = (value - np.hypot(value - low, solver)).clip(0), value + np.hypot(high - value, solver)
+    misfit = model.unexplained(frequency) + 0 * frequency
+    extra = np.hypot(solver, np.array([loss_db_per_in(misfit), delay_ps_per_in(frequency, misfit)])[:, None])
+    low, high = (value - np.hypot(value - low, extra)).clip(0), value + np.hypot(high - value, extra)
     rows = []
     for index, (mode, gamma) in enumerate(zip(spec.modes, predictor.gamma())):
         columns = {"frequency_hz": frequency, "loss_db_per_in": value[0, index], "delay_ps_per_in": value[1, index]}

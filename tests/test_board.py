@@ -159,6 +159,7 @@ def test_table_of_alpha_and_beta():
         (TABLE.replace(".", ","), {}, "line 2: 6 cells"),
         (TABLE.replace("\n1,", "\nn/a,"), {}, "line 21: 'n/a'"),
         (TABLE.replace(",", ";").replace("\n1;", "\n1,000;"), {}, "thousands"),
+        (TABLE.replace("\n1,", "\n#REF!,"), {}, "line 21: '#REF!'"),
         (TABLE, {"loss": "Loss"}, "no column 'Loss'"),
         (TABLE.replace(" (dB/mm)", ""), {"loss": "Losses"}, "no known unit"),
         (TABLE.replace(",0.", ",-0."), {}, "mostly negative"),

@@ -1,10 +1,17 @@
 import importlib.util
+import json
+import os
+import shutil
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 import pytest
+from gmsfit.identify.board.board import load_board
+from gmsfit.identify.campaign.worker import Task, fit_task
+from gmsfit.identify.commands.config import composed
 from gmsfit.identify.tracking import store
 from support import ONE_WIDTH, QUIET, TRUTH, command, in_a_process, read_csv, simulated
 
@@ -85,3 +92,34 @@ def test_both_engines_give_the_same_numbers():
         assert {row.pop("engine") for row in tables[-1]} == {engine}
     assert tables[0] == tables[1]
     assert float(tables[1][0]["dk"]) == pytest.approx(3.5, rel=1e-3)
+
+
+CLUSTER = """
+import sys
+from gmsfit.identify.campaign.engines import _started_ray
+print(_started_ray(None, 1).get_runtime_context().gcs_address, flush=True)
+sys.stdin.read()
+"""
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("ray"), reason="needs gmsfit[ray]")
+def test_joins_a_ray_cluster_by_its_address():
+    make_boards(1)
+    with subprocess.Popen(
+        [sys.executable, "-c", CLUSTER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as cluster:
+        address, loopback = cluster.stdout.readline().strip(), os.environ | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+        done = in_a_process("campaign", "lab", "engine=ray", f"address={address}", "out=out", *QUIET, env=loopback)
+    assert done.returncode == 0, done.stderr
+    assert float(read_csv("out/campaign.csv")[0]["dk"]) == pytest.approx(3.5, rel=1e-3)
+
+
+def test_a_shipped_board_needs_no_shared_disk():
+    make_boards(1)
+    board = load_board(Path("lab/lot 0/b0").absolute())
+    task = Task("b0", board.path, composed(list(QUIET)), board.inputs()).packed()
+    shutil.rmtree("lab")
+    data = json.loads(fit_task(task).files["result.json"])
+    assert data["parameters"]["dk"]["value"] == pytest.approx(3.5, rel=1e-3) and data["board"]["path"] == str(
+        board.path
+    )

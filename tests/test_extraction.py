@@ -22,6 +22,7 @@ from support import (
     pair,
     read_csv,
     shared,
+    simulated,
     stripline,
     true_gamma,
     write_board,
@@ -116,6 +117,21 @@ def test_measured_lines_match_scikit_rfs_multiline(name, line, ghz, permittivity
 )
 def test_sound_boards_draw_no_alarm(name):
     assert not codes(gmsfit.extract(shared(f"boards/{name}")))
+
+
+@pytest.mark.parametrize(
+    ("lengths", "sweep", "model", "truth"),
+    [
+        ((2, 14), (1e8, 6.7e10, 670), "groiss", {"dk": 4.3, "df": 0.0015}),
+        ((2, 14), (3e5, 4e10, 4001), "hemispherical", {"rf": 4.6, "sr_um": 0.9}),
+        ((0.5, 2.5), (1e7, 2e10, 201), "hammerstad", {"rf": 5.7, "sr_um": 1.1}),
+    ],
+    ids=["echoes wrap round", "dense near DC", "very rough"],
+)
+def test_awkward_but_sound_sweeps_draw_no_alarm(tmp_path, lengths, sweep, model, truth):
+    board = {"lines": [stripline(width, lengths=lengths) for width in (75, 400)]}
+    simulated(tmp_path, board, f"roughness={model}", truth=truth, noise=3e-4, sweep=sweep)
+    assert not codes(gmsfit.extract(tmp_path))
 
 
 def test_top_of_a_raw_sweep_is_found_unusable(monkeypatch):

@@ -12,6 +12,7 @@ from gmsfit.models.constants import C0, COPPER
 from gmsfit.models.fields.geometry import Geometry
 from gmsfit.models.materials import Level, Materials
 from scipy.integrate import quad
+from scipy.linalg import expm
 from support import ONE_WIDTH, TRUTH, column, microstrip, model_of, read_csv, shared, stripline
 
 MODELS = list(roughness.TRANSITIONS)
@@ -303,3 +304,13 @@ def test_rc_vector_fit_finds_known_poles(part):
     found = networks.vector_fit("rc", frequency, part(true(frequency)), 3)
     np.testing.assert_allclose(found.poles, true.poles, rtol=1e-3)
     np.testing.assert_allclose(found(frequency), true(frequency), rtol=1e-5)
+
+
+def test_three_traces_match_the_matrix_exponential():
+    model, frequency = model_of({"lines": [stripline(100, spacing="100 um", traces=3)]}), np.array([2e9])
+    series, shunt = (matrix[0] for matrix in model.predictor(model.line(), frequency).per_metre())
+    chain = expm(np.block([[0 * series, series], [shunt, 0 * shunt]]) * 0.05)
+    a, undo, d = chain[:3, :3], np.linalg.inv(chain[3:, :3]), chain[3:, 3:]
+    impedance = np.block([[a @ undo, undo.T], [undo, undo @ d]])
+    np.testing.assert_allclose(model.network(frequency, 0.05).s, skrf.network.z2s(impedance[None], 50), atol=1e-9)
+    assert model.gamma(frequency).shape == (3, 1)

@@ -132,7 +132,14 @@ def test_measured_boards_cannot_separate_roughness(name):
 
 
 def test_s1_on_rough_copper_fits_poorly():
-    assert "poor_fit" in codes(fitted(shared("boards/simulated/three-widths"), "scenario=s1"))
+    result = fitted(shared("boards/simulated/three-widths"), "scenario=s1")
+    assert "poor_fit" in codes(result)
+    # The loss bands are wide enough to hold what was measured, and the table agrees with the headline.
+    frequency = np.array(result.data["bands"]["frequency_hz"])
+    for line, channel in zip(result.data["bands"]["lines"], result.extraction.channels):
+        low, high = (np.interp(channel.frequency, frequency, line[f"loss_db_per_in_{end}"]) for end in ("low", "high"))
+        assert np.mean((low < loss_db_per_in(channel.gamma)) & (loss_db_per_in(channel.gamma) < high)) > 0.5
+    assert result.data["dielectric"][0]["df_high"] == pytest.approx(result.parameters["df"]["high"])
 
 
 def test_data_that_cannot_choose_say_so_and_still_bound_the_loss(tmp_path):

@@ -13,6 +13,7 @@ from . import limits, units
 from .text import read_text
 
 _HEADER_WITHIN = 100  # rows
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # a spreadsheet's error value is a bad cell, not a comment
 
 
 def _key(heading: str) -> str:
@@ -97,7 +98,7 @@ def _body(path: Path, lines: list[str], start: int, separator: str, headings: li
     rows = []
     for cells in reader:
         number = start + 1 + reader.line_num
-        if not "".join(cells).strip() or cells[0].startswith("#") or cells[: len(headings)] == headings:
+        if not "".join(cells).strip() or _COMMENT.match(cells[0]) or cells[: len(headings)] == headings:
             continue
         if len(cells) < len(headings) or "".join(cells[len(headings) :]).strip():
             raise InputError(

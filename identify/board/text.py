@@ -4,9 +4,10 @@ import codecs
 import re
 from pathlib import Path
 
-from ..problems import InputError
+from ..problems import InputError, log
 from . import limits
 
+_LARGE = 20_000_000  # bytes
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,7 +17,7 @@ _MARKS = (
 _LOOKALIKES = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": ""}
 
 
-def _decoded(raw: bytes) -> str:
+def _decoded(path: Path, raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
@@ -24,9 +25,13 @@ def _decoded(raw: bytes) -> str:
         sample = raw[offset:400:2]
         if sample.count(0) > 0.8 * len(sample):
             return raw.decode(encoding)
+    if len(raw) > _LARGE:
+        return raw.removeprefix(codecs.BOM_UTF8).decode("latin-1")  # one emoji would make every character four bytes
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
+        if path.suffix.lower() in (".yaml", ".yml"):  # elsewhere only comments and headings are not ASCII
+            log.info("%s is not UTF-8, and is read as Windows-1252. If its names look wrong, save it as UTF-8.", path)
         try:
             return raw.decode("cp1252")
         except UnicodeDecodeError:
@@ -41,7 +46,7 @@ def read_text(path: Path, most_bytes: int = limits.DATA_FILE_BYTES) -> str:
             raise InputError(f"{path} {cause}. Check the path.")
         if (size := path.stat().st_size) > most_bytes:
             raise InputError(f"{path} holds {size:,} bytes, over the limit of {most_bytes:,}. Use a smaller file.")
-        text = _decoded(path.read_bytes())
+        text = _decoded(path, path.read_bytes())
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
     except UnicodeDecodeError as error:

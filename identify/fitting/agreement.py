@@ -10,7 +10,7 @@ import numpy as np
 from ...models.constants import INCH, REFERENCE_FREQUENCY
 from ...models.dielectrics import loss_tangent
 from ..gms.channel import Channel, delay_ps_per_in, loss_db_per_in
-from ..model import Estimate, independent_errors
+from ..model import Estimate, MaterialModel, independent_errors
 from .bins import BINS
 from .optimizers.lm import linearise
 from .parameters import Z95
@@ -56,7 +56,7 @@ def estimate_of(problem: Problem, trail: Trail, spread: Propagation) -> Estimate
 
 
 def dielectric_bands(estimate: Estimate, parameters: dict[str, Any], frequency: np.ndarray) -> dict[str, list[float]]:
-    """Dk(f) and Df(f). Their bands have the linear shape, and at 1 GHz are no narrower than the reported intervals."""
+    """Dk(f) and Df(f). Their bands have the linear shape, and at 1 GHz are the reported intervals."""
     frequency, columns = np.append(frequency, REFERENCE_FREQUENCY), {}
     for name, part in (("dk", np.real), ("df", loss_tangent)):
         value, width = estimate.half_width(lambda one, part=part: part(one.permittivity(frequency)))
@@ -64,13 +64,12 @@ def dielectric_bands(estimate: Estimate, parameters: dict[str, Any], frequency: 
         columns[name] = value
         for end, sign in (("low", -1), ("high", 1)):
             stated = abs(np.log(max(parameters[name][end], 1e-12) / parameters[name]["value"]))
-            columns[f"{name}_{end}"] = value * np.exp(
-                sign * np.sqrt(relative**2 + max(stated**2 - relative[-1] ** 2, 0))
-            )
+            shape = relative * min(1.0, stated / max(relative[-1], 1e-300))
+            columns[f"{name}_{end}"] = value * np.exp(sign * np.sqrt(shape**2 + max(stated**2 - shape[-1] ** 2, 0)))
     return {name: values[:-1].tolist() for name, values in columns.items()}
 
 
-def _line_bands(assessment: Assessment, frequency: np.ndarray) -> list[dict[str, Any]]:
+def _line_bands(assessment: Assessment, frequency: np.ndarray, unexplained: np.ndarray) -> list[dict[str, Any]]:
     problem, ends = assessment.problem, []
     objective, count = problem.unit_objective(assessment.trail.model, frequency), len(problem.channels)
     for trail, spread in [(assessment.trail, assessment.spread), *((r.trail, r.spread) for r in assessment.rivals)]:
@@ -78,8 +77,10 @@ def _line_bands(assessment: Assessment, frequency: np.ndarray) -> list[dict[str,
         own = replace(objective, data=objective.data._replace(curves=problem.curves(trail.model)))
         values, jacobian = linearise(own, trail.x, uncertain)
         width = Z95 * np.linalg.norm(jacobian @ spread.terms[uncertain], axis=1)
-        parts = np.array([values, values - width, values + width])[:, : count * ROWS].reshape(3, count, ROWS)
-        ends.append(parts[..., :BINS] + 1j * parts[..., BINS : 2 * BINS])
+        values, width = (rows[: count * ROWS].reshape(count, ROWS)[:, : 2 * BINS] for rows in (values, width))
+        width = np.hypot(width, np.append(np.real(unexplained), np.imag(unexplained)))
+        parts = np.array([values, values - width, values + width])
+        ends.append(parts[..., :BINS] + 1j * parts[..., BINS:])
     rows = []
     for channel, (gamma, low, high) in zip(problem.channels, np.array(ends).transpose(2, 1, 0, 3)):
         columns = {"measured": (frequency >= channel.band[0]) & (frequency <= channel.band[1])}
@@ -96,13 +97,13 @@ def _line_bands(assessment: Assessment, frequency: np.ndarray) -> list[dict[str,
     return rows
 
 
-def bands(assessment: Assessment, estimate: Estimate, parameters: dict[str, Any]) -> dict[str, Any]:
+def bands(assessment: Assessment, model: MaterialModel, parameters: dict[str, Any]) -> dict[str, Any]:
     """95 % bands from below the measured band to twice its top; `measured` marks what lies inside it."""
     low, high = assessment.problem.band
     frequency = np.geomspace(min(max(low, 1e7), 1e8), 2 * high, BINS)
     return {
         "frequency_hz": frequency.tolist(),
         "measured": ((frequency >= low) & (frequency <= high)).tolist(),
-        **dielectric_bands(estimate, parameters, frequency),
-        "lines": _line_bands(assessment, frequency),
+        **dielectric_bands(model.estimate, parameters, frequency),
+        "lines": _line_bands(assessment, frequency, model.unexplained(frequency)),
     }

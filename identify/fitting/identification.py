@@ -27,7 +27,7 @@ from .uncertainty import propagate
 from .verdicts import METHOD, Assessment, Rival
 
 
-def _structure_left(problem: Problem, trail: Trail) -> dict[str, float]:
+def _structure_left(problem: Problem, trail: Trail) -> dict[str, misfit.Leftover]:
     """Judged on all the data, whatever the stages matched."""
     objective = problem.objective(Stage(free=[], match="gamma"), np.zeros(0, int), trail.model, np.zeros(2))
     return misfit.structure_left(problem, *misfit.errors_at(objective, trail.x))
@@ -63,7 +63,7 @@ def _assess(problem: Problem, trails: list[Trail]) -> Assessment:
 def _warn_of_models(assessment: Assessment, notices: Notices) -> None:
     problem, trail = assessment.problem, assessment.trail
     if left := _structure_left(problem, trail):
-        sizes = " and ".join(f"the {part} by {100 * size:.2g} %" for part, size in left.items())
+        sizes = " and ".join(f"the {part} by {100 * size.relative:.2g} %" for part, size in left.items())
         remedy = "Check the sizes and the launches, or try another dielectric or roughness model"
         if not problem.scenario.roughness and problem.nominal:
             remedy = "Roughness may be the cause: try scenario=s2 or s4"
@@ -158,7 +158,11 @@ def identify(extraction: Extraction, config: Mapping[str, Any]) -> Result:
 
     estimate = agreement.estimate_of(problem, trail, assessment.spread)
     rivals = [agreement.estimate_of(problem, rival.trail, rival.spread) for rival in assessment.rivals]
-    model = MaterialModel(estimate, rivals, settings.conductor.model, problem.band, _line_specs(problem, trail.x))
+    left = _structure_left(problem, trail)
+    loss, delay = (left[part].rms if part in left else 0.0 for part in ("loss", "delay"))
+    model = MaterialModel(
+        estimate, rivals, settings.conductor.model, problem.band, _line_specs(problem, trail.x), (loss, delay)
+    )
     quoted = np.array(sorted({1e9, 1e10, *settings.report_at}))
     table = {"frequency_hz": quoted.tolist(), **agreement.dielectric_bands(estimate, parameters, quoted)}
     table["measured"] = ((quoted >= problem.band[0]) & (quoted <= problem.band[1])).tolist()
@@ -191,7 +195,7 @@ def identify(extraction: Extraction, config: Mapping[str, Any]) -> Result:
         "validation": agreement.validation(problem, trail, lambda n, x: predictor(n)(trail.model, x)),
         "quoted_loss": extraction.quoted_losses(tuple(settings.report_at)),
         "quality": {"files": extraction.evidence.files, "impedance": extraction.evidence.impedances},
-        "bands": agreement.bands(assessment, estimate, parameters),
+        "bands": agreement.bands(assessment, model, parameters),
         "history": [[cost for cost in fit.solution.history if np.isfinite(cost)] for fit in trail.stages],
         "model": model.to_dict(),
         **provenance(board, config),

@@ -1,5 +1,7 @@
 """What the residuals say beyond noise: how much error to allow for, and whether the model leaves structure."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .bins import BINS, weights_with
@@ -47,9 +49,15 @@ def floors_for(problem: Problem, errors: np.ndarray, used: np.ndarray) -> np.nda
     return np.exp(high) * beyond_noise
 
 
-def structure_left(problem: Problem, errors: np.ndarray, used: np.ndarray) -> dict[str, float]:
-    """For `loss` and `delay`, if its residuals are both beyond noise and worth caring about: their relative rms."""
+class Leftover(NamedTuple):
+    relative: float
+    rms: float  # 1/m
+
+
+def structure_left(problem: Problem, errors: np.ndarray, used: np.ndarray) -> dict[str, Leftover]:
+    """For `loss` and for `delay`, if its residuals are both beyond noise and worth caring about: their size."""
     measured = np.array([[np.real(bins.gamma), np.imag(bins.gamma)] for bins in problem.bins]) * used
     relative = np.sqrt((errors**2).sum((0, 2)) / ((measured**2).sum((0, 2)) + 1e-300))
     poor = (_excess(errors * problem.weight, used) > POOR_FIT_EXCESS) & (relative > NEGLIGIBLE)
-    return {part: float(size) for part, size, is_poor in zip(("loss", "delay"), relative, poor) if is_poor}
+    rms = np.sqrt((errors**2).sum((0, 2)) / used.sum((0, 2)))
+    return {part: Leftover(float(relative[n]), float(rms[n])) for n, part in enumerate(("loss", "delay")) if poor[n]}

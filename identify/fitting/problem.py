@@ -27,6 +27,7 @@ from .settings import Scenario, Settings, Stage
 
 ROWS = 2 * BINS + 2  # residuals of one channel
 _RESOLVE_BEYOND, _RESOLVE_GRID = 0.05, 0.08  # in log size; the grid lets similar boards share solutions
+_MOST_PREDICTED = 3000
 _IMPEDANCE_FLOOR = 0.01  # a TDR reading is not exactly Z0 at 1 GHz
 
 
@@ -264,11 +265,18 @@ class Problem:
 
     def predictor(self, number: int, frequency: np.ndarray) -> Callable[[str, np.ndarray], np.ndarray]:
         """From a roughness model and coordinates to a channel's γ at any frequencies, in NumPy."""
-        probe = self.probes[number]._replace(tables=self.tables(self.channels[number], frequency))
+        # γ/f is so smooth in ln f that a dense sweep is interpolated, to about a part in a million.
+        grid = (
+            frequency
+            if len(frequency) <= _MOST_PREDICTED
+            else np.geomspace(frequency[0], frequency[-1], _MOST_PREDICTED)
+        )
+        probe = self.probes[number]._replace(tables=self.tables(self.channels[number], grid))
 
         def gamma(model: str, x: np.ndarray) -> np.ndarray:
             data = self.data._replace(curves=self.curves(model))
-            return predicted(self.structure, self.group_of[number], x, data, probe)
+            exact = predicted(self.structure, self.group_of[number], x, data, probe)
+            return frequency * np.interp(np.log(frequency), np.log(grid), exact / grid)
 
         return gamma
 

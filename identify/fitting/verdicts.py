@@ -146,7 +146,9 @@ class Assessment:
         ]
         partners = {names[j] for j, closeness in zip(others, likeness) if closeness > 0.7} | {names[index]}
         opening = "the"
-        if "df" in partners and partners & {"rf", "sr_um"}:
+        if names[index] == "dk" and partners & {"rf", "sr_um"}:
+            opening = "Dk and the delay that roughness adds trade off; add a line of smooth foil. The"
+        elif "df" in partners and partners & {"rf", "sr_um"}:
             opening = "Df and RF trade off; add a wider line, or fix Df from the datasheet. The"
         elif {"rf", "sr_um"} <= partners:
             opening = "RF and SR trade off; measure to a higher frequency, or fix SR from the foil's profile. The"

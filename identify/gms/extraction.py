@@ -95,6 +95,7 @@ def _check_impedance(board: Board, line: Line, channel: Channel, tdr: Plateau, n
     expected = float((1 + creep) * inductance[0] * C0 / np.sqrt(np.quantile(permittivity, 0.25)))
     slopes, tolerances = np.log(inductance[1:] / inductance[0]) / SIZE_STEP, size_tolerances(board, line)
     explained = sum(abs(slope * tolerances[name] / size) for slope, (name, size) in zip(slopes, geometry.sizes.items()))
+    explained += 2 * creep * (tdr.ohms > expected and line.foil == "rough")  # roughness, not yet known, adds creep
     if abs(np.log(tdr.ohms / expected)) > MOST_IMPEDANCE_ERROR + explained:
         notices.add(
             "impedance_mismatch",

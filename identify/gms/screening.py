@@ -59,7 +59,8 @@ def screen(
         3,
     )
     resonant = np.zeros_like(usable)
-    for run in runs(peaks):
+    # A peak has two sides, and near DC the smooth curve is no guide.
+    for run in (run for run in runs(peaks) if run.start and frequency[run.start] > 0.01 * frequency[-1]):
         skirt = run.stop - run.start
         resonant[max(run.start - skirt, 0) : run.stop + skirt] = True
     if resonant.any():

@@ -60,12 +60,18 @@ def compare_fixtures(
             window, size = np.hanning(len(grid)), 4 * len(grid)
             response = abs(np.fft.ifft(difference * window, size)) * size / window.sum()
             early = response[: int(end * size * (grid[1] - grid[0])) + 1]
+            # Echoes from the far ends wrap round the sweep's time window, and are no fault of the near one.
+            period = 1 / (grid[1] - grid[0])
+            echoes = np.outer(2 * np.arange(1, 5), line_delays[index : index + 2]).ravel()
+            for echo in echoes[echoes + 2 * launches > period - 8 * cell]:
+                since = (np.arange(len(early)) * period / size - echo + 8 * cell) % period
+                early = np.where(since < 16 * cell + 3 * launches + 0.02 * echo, 0.0, early)
             if early.max() > MOST_LAUNCH_DIFFERENCE:
                 notices.add(
                     "fixture_mismatch",
                     f"{names[index]} and {names[index + 1]} reflect differently at end {port + 1}, "
                     f"by {early.max():.2f} "
-                    f"{band_text(frequency)}, {early.argmax() / (size * (grid[1] - grid[0])) * 1e12:.0f} ps in. "
+                    f"{band_text(frequency)}, {early.argmax() * period / size * 1e12:.0f} ps in. "
                     "A loose "
                     "connector or an unlike launch is the likely cause; it does not cancel, "
                     "so refit it and measure again.",
@@ -80,7 +86,8 @@ def compare_fixtures(
         time, impedance = step_response(frequency, one[:, 0, 0], ohms)
         shown = (time > -5 * cell) & (time < 2.2 * delays[-1] + 5 * cell)
         traces.append(Trace(name, time[shown], impedance[shown]))
-        if line_delay >= stretch:
+        # Past this step, the second echo wraps into the quiet time and tilts the trace.
+        if line_delay >= stretch and step * (line_delay + launches) < 0.2:
             levels[name] = float(
                 np.median(impedance[(time > launches + 0.4 * stretch) & (time < launches + 1.2 * stretch)])
             )

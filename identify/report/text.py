@@ -115,6 +115,8 @@ def headline(data: Mapping[str, Any]) -> str:
         f"{'effective ' * data['effective']}{models['dielectric']} dielectric",
         "no roughness" if models["roughness"] == "none" else roughness,
     ]
+    if models["roughness"] == "none" and not data["effective"]:
+        parts[-1] += " (Dk and Df include any that the foil has)"
     parts += [f"dispersion by {formula}" for formula in data["dispersion"]]
     return f"Scenario {data['scenario']} ({data['scenario_reason']}): {', '.join(parts)}"
 
