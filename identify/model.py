@@ -123,7 +123,7 @@ class MaterialModel:
     conductor: str
     band: tuple[float, float] | None  # Hz, as measured; None for materials that were only stated
     lines: dict[str, LineSpec]
-    misfit: tuple[float, float] = (0.0, 0.0)  # rms errors in α and β, 1/m, that a poor fit left unexplained
+    misfit: list[list[float]] = field(default_factory=list)  # of a poor fit: rows of Hz, and rms errors in α and β
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"lines": [asdict(spec) for spec in self.lines.values()]}
@@ -147,7 +147,7 @@ class MaterialModel:
             stored["conductor"],
             tuple(stored["band"]),
             lines,
-            tuple(stored["misfit"]),
+            stored["misfit"],
         )
 
     def permittivity(self, frequency: np.ndarray | float) -> np.ndarray:
@@ -197,8 +197,9 @@ class MaterialModel:
         return Network(frequency=grid, s=self.predictor(self.line(line), grid.f).scattering(metres), z0=50)
 
     def unexplained(self, frequency: np.ndarray) -> np.ndarray:
-        """The 95 % half-widths that the misfit adds to a prediction, as α + jβ. Below the band they fall with γ."""
-        return Z95 * complex(*self.misfit) * np.minimum(frequency / self.band[0] if self.band else 1.0, 1.0)
+        """The 95 % half-widths that the misfit adds to a prediction, as α + jβ. Past its rows they scale as γ does."""
+        known, alpha, beta = np.transpose(self.misfit or [[1.0, 0.0, 0.0]])
+        return Z95 * frequency * np.interp(frequency, known, (alpha + 1j * beta) / known)
 
     def envelope(self, predict: Callable[[Estimate], np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A real prediction with its 95 % band, which takes in the rivals' too."""

@@ -149,7 +149,7 @@ def prediction(model: MaterialModel, spec: LineSpec, frequency: np.ndarray) -> l
     solver = Z95 * np.linalg.norm(
         [figures(model.estimate, **{key: size}) - value for key, size in shifts.items()], axis=0
     )
-    misfit = model.unexplained(frequency) + 0 * frequency
+    misfit = model.unexplained(frequency)
     extra = np.hypot(solver, np.array([loss_db_per_in(misfit), delay_ps_per_in(frequency, misfit)])[:, None])
     low, high = (value - np.hypot(value - low, extra)).clip(0), value + np.hypot(high - value, extra)
     rows = []

@@ -5,6 +5,7 @@ import sys
 import gmsfit
 import numpy as np
 import pytest
+import skrf
 import yaml
 from gmsfit.identify.gms.channel import loss_db_per_in
 from support import (
@@ -139,6 +140,7 @@ def test_s1_on_rough_copper_fits_poorly():
     for line, channel in zip(result.data["bands"]["lines"], result.extraction.channels):
         low, high = (np.interp(channel.frequency, frequency, line[f"loss_db_per_in_{end}"]) for end in ("low", "high"))
         assert np.mean((low < loss_db_per_in(channel.gamma)) & (loss_db_per_in(channel.gamma) < high)) > 0.5
+        assert max(np.divide(line["delay_ps_per_in_high"], line["delay_ps_per_in"])) < 1.1
     assert result.data["dielectric"][0]["df_high"] == pytest.approx(result.parameters["df"]["high"])
 
 
@@ -181,3 +183,23 @@ def test_plan_predicts_the_intervals_of_the_board_that_it_recommends(gmsfit_cli,
     found = half_widths(fitted(simulated(tmp_path / "built", board, noise=0.005), "roughness=huray"))
     for name, entry in best["parameters"].items():
         assert 1 / 1.5 < entry["half_width"] / entry["value"] / found[name] < 1.5
+
+
+def test_a_loose_connector_leaves_nothing_identified(tmp_path):
+    board = copy.deepcopy(THREE_WIDTHS)
+    simulated(tmp_path, board)
+    for line in board["lines"]:
+        data = skrf.io.Touchstone(line["files"][1].pop("path"))
+        long = skrf.Network(f=data.f, s=data.s, f_unit="Hz")
+        line["files"][1]["network"] = skrf.media.DefinedGammaZ0(long.frequency, z0=50).shunt_capacitor(0.25e-12) ** long
+    result = fitted(board)
+    assert "identified" not in {entry["status"] for entry in result.parameters.values()}
+    assert "fixture_mismatch" in result.parameters["dk"]["verdict"]
+
+
+def test_noise_in_waveforms_is_not_taken_for_a_poor_fit(tmp_path):
+    waveforms = [{"path": f"{inches}.csv", "length": f"{inches} in"} for inches in (2, 8)]
+    board = ONE_WIDTH | {"lines": [{"name": "a", "section": stripline(150)["section"], "waveforms": waveforms}]}
+    result = fitted(simulated(tmp_path, board, noise=0.001), "roughness=huray")
+    assert_covers(result)
+    assert "poor_fit" not in codes(result)

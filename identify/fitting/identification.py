@@ -26,8 +26,10 @@ from .settings import Scenario, Settings, Stage, validated
 from .uncertainty import propagate
 from .verdicts import METHOD, Assessment, Rival
 
+_FAULTS = {"fixture_mismatch", "non_passive", "non_reciprocal", "non_causal", "length_mismatch", "pair_imbalance"}
 
-def _structure_left(problem: Problem, trail: Trail) -> dict[str, misfit.Leftover]:
+
+def _structure_left(problem: Problem, trail: Trail) -> misfit.Leftover:
     """Judged on all the data, whatever the stages matched."""
     objective = problem.objective(Stage(free=[], match="gamma"), np.zeros(0, int), trail.model, np.zeros(2))
     return misfit.structure_left(problem, *misfit.errors_at(objective, trail.x))
@@ -35,7 +37,7 @@ def _structure_left(problem: Problem, trail: Trail) -> dict[str, misfit.Leftover
 
 def _assess(problem: Problem, trails: list[Trail]) -> Assessment:
     # Parting roughness from Df rests on the sizes, and a poor fit is evidence against taking them as exact.
-    doubt = any(trail.model != "none" for trail in trails) and bool(_structure_left(problem, trails[0]))
+    doubt = any(trail.model != "none" for trail in trails) and bool(_structure_left(problem, trails[0]).relative)
     close = [trail for trail in trails if trail.score < trails[0].score + RIVAL_WITHIN]
     rivals = (
         [Rival(trail, propagate(problem, trail, doubt), trail.score - trails[0].score) for trail in close]
@@ -55,15 +57,15 @@ def _assess(problem: Problem, trails: list[Trail]) -> Assessment:
     assessment, rough = assessed(trails[0]), [trail for trail in trails if trail.model != "none"]
     # `none` claims that the foil is smooth. Where roughness could hide in Df or in a poor fit, show it, as weak.
     if trails[0].model == "none" and rough and rough[0].score < trails[0].score + RIVAL_WITHIN:
-        hidden = assessment.status(problem.index["df"]) in ("weak", "at_bound") or _structure_left(problem, trails[0])
+        hidden = assessment.status(problem.index["df"]) in ("weak", "at_bound") or doubt
         return assessed(rough[0]) if hidden else assessment
     return assessment
 
 
-def _warn_of_models(assessment: Assessment, notices: Notices) -> None:
+def _warn_of_models(assessment: Assessment, left: dict[str, float], notices: Notices) -> None:
     problem, trail = assessment.problem, assessment.trail
-    if left := _structure_left(problem, trail):
-        sizes = " and ".join(f"the {part} by {100 * size.relative:.2g} %" for part, size in left.items())
+    if left:
+        sizes = " and ".join(f"the {part} by {100 * size:.2g} %" for part, size in left.items())
         remedy = "Check the sizes and the launches, or try another dielectric or roughness model"
         if not problem.scenario.roughness and problem.nominal:
             remedy = "Roughness may be the cause: try scenario=s2 or s4"
@@ -132,9 +134,12 @@ def identify(extraction: Extraction, config: Mapping[str, Any]) -> Result:
     problem = Problem(board, extraction.channels, settings, scenario, notices)
     search = run_scenario(problem)
     assessment = _assess(problem, search.trails)
+    left = _structure_left(problem, assessment.trail)
+    if left.relative:
+        assessment.faults = sorted({notice.code for notice in notices} & _FAULTS)
     trail, parameters = assessment.trail, assessment.parameters()
     assessment.warn(notices)
-    _warn_of_models(assessment, notices)
+    _warn_of_models(assessment, left.relative, notices)
 
     predictor = cache(lambda number: problem.predictor(number, problem.channels[number].frequency))
 
@@ -158,10 +163,8 @@ def identify(extraction: Extraction, config: Mapping[str, Any]) -> Result:
 
     estimate = agreement.estimate_of(problem, trail, assessment.spread)
     rivals = [agreement.estimate_of(problem, rival.trail, rival.spread) for rival in assessment.rivals]
-    left = _structure_left(problem, trail)
-    loss, delay = (left[part].rms if part in left else 0.0 for part in ("loss", "delay"))
     model = MaterialModel(
-        estimate, rivals, settings.conductor.model, problem.band, _line_specs(problem, trail.x), (loss, delay)
+        estimate, rivals, settings.conductor.model, problem.band, _line_specs(problem, trail.x), left.profile
     )
     quoted = np.array(sorted({1e9, 1e10, *settings.report_at}))
     table = {"frequency_hz": quoted.tolist(), **agreement.dielectric_bands(estimate, parameters, quoted)}

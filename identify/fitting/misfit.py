@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..gms.screening import parts
 from .bins import BINS, weights_with
 from .optimizers import Objective
 from .optimizers.lm import linearise
 from .problem import ROWS, Problem
 
+_STRETCHES = 10
 POOR_FIT_EXCESS = 5.0  # times the variance that noise explains
 NEGLIGIBLE = (1e-3, 2e-5)  # rms misfit relative to α and to β, below which the solver's own error may be the cause
 
@@ -50,14 +52,22 @@ def floors_for(problem: Problem, errors: np.ndarray, used: np.ndarray) -> np.nda
 
 
 class Leftover(NamedTuple):
-    relative: float
-    rms: float  # 1/m
+    """Residuals that are both beyond noise and worth caring about. With none, both fields are empty."""
+
+    relative: dict[str, float]  # rms, for `loss` and for `delay`
+    profile: list[list[float]]  # rows of frequency, and the rms errors in α and β near it, 1/m
 
 
-def structure_left(problem: Problem, errors: np.ndarray, used: np.ndarray) -> dict[str, Leftover]:
-    """For `loss` and for `delay`, if its residuals are both beyond noise and worth caring about: their size."""
-    measured = np.array([[np.real(bins.gamma), np.imag(bins.gamma)] for bins in problem.bins]) * used
+def structure_left(problem: Problem, errors: np.ndarray, used: np.ndarray) -> Leftover:
+    measured = np.array([parts(bins.gamma) for bins in problem.bins]) * used
     relative = np.sqrt((errors**2).sum((0, 2)) / ((measured**2).sum((0, 2)) + 1e-300))
     poor = (_excess(errors * problem.weight, used) > POOR_FIT_EXCESS) & (relative > NEGLIGIBLE)
-    rms = np.sqrt((errors**2).sum((0, 2)) / used.sum((0, 2)))
-    return {part: Leftover(float(relative[n]), float(rms[n])) for n, part in enumerate(("loss", "delay")) if poor[n]}
+    frequency, squares = (
+        np.array([bins.frequency for bins in problem.bins])[used[:, 0]],
+        errors.swapaxes(0, 1)[:, used[:, 0]] ** 2,
+    )
+    stretches = np.array_split(np.argsort(frequency), min(_STRETCHES, len(frequency))) if poor.any() else []
+    return Leftover(
+        {part: float(relative[n]) for n, part in enumerate(("loss", "delay")) if poor[n]},
+        [[float(frequency[near].mean()), *(np.sqrt(squares[:, near].mean(1)) * poor).tolist()] for near in stretches],
+    )

@@ -70,11 +70,12 @@ def _in_order(problem: Problem, model: str, x: np.ndarray, free: np.ndarray) -> 
     return x
 
 
-def _distinct(trails: list[Trail], count: int) -> list[Trail]:
-    """Best first, without repeats of one minimum. Only the first `count` coordinates, the materials', tell."""
+def _distinct(problem: Problem, trails: list[Trail]) -> list[Trail]:
+    """Best first, without repeats of one minimum. Coordinates that only a prior holds in place do not tell."""
+    telling = [not one.source for one in problem.parameters]
     kept: list[Trail] = []
     for trail in sorted(trails, key=lambda trail: np.nan_to_num(trail.score, nan=np.inf)):
-        if not any(other.model == trail.model and abs(other.x - trail.x)[:count].max() < 0.05 for other in kept):
+        if not any(other.model == trail.model and abs(other.x - trail.x)[telling].max() < 0.05 for other in kept):
             kept.append(trail)
     return kept
 
@@ -117,7 +118,7 @@ def _run_stage(problem: Problem, stage: Stage, free: np.ndarray, earlier: list[T
             settled[key][low_df] = np.maximum(settled[key], before.x - 1.5)[low_df]
         objective = problem.objective(stage, free, before.model, floors)
         trails += [fitted(as_gamma, before, start) for start in _starts(problem, objective, settled[key])]
-    trails = _distinct(trails, problem.material_count)
+    trails = _distinct(problem, trails)
     stale = (stage.match or problem.settings.match) == "gms"
     for _ in range(10):
         best = trails[0].stages[-1]
@@ -125,7 +126,7 @@ def _run_stage(problem: Problem, stage: Stage, free: np.ndarray, earlier: list[T
         if not (stale or (abs(wanted - floors) > 0.1 * wanted).any() or problem.follow(trails[0].x)):
             break
         floors, stale = wanted, False
-        trails = _distinct([again(trail) for trail in trails], problem.material_count)
+        trails = _distinct(problem, [again(trail) for trail in trails])
     return [replace(trail, model=before.model) for before in earlier for trail in trails] if shared else trails
 
 

@@ -69,6 +69,7 @@ class Assessment:
         self.freed = set(np.concatenate([fit.objective.free for fit in trail.stages]).tolist())
         self.converged = all(fit.solution.converged for fit in trail.stages)
         self.shown = reported(problem, trail)
+        self.faults: list[str] = []  # of the measurement, whose errors no interval counts
         self.spread = propagate(problem, trail, doubt_sizes)
         self.own_reach = reaches(problem, trail, self.spread, self.shown)
         self.reach, self.widened_by = self.own_reach.copy(), {}
@@ -105,6 +106,7 @@ class Assessment:
         # An interval that only the bounds close was not closed by the data.
         sound = (
             self.converged
+            and not self.faults
             and max(value - low, high - value) <= allowed_reach(one, value)
             and (self.reach[index] < room).all()
         )
@@ -138,6 +140,8 @@ class Assessment:
         names, covariance = [one.name for one in self.problem.parameters], self.spread.covariance
         if not self.converged:
             return "the optimizer did not converge, so raise optimizer.max_steps or use optimizer=lm"
+        if self.faults:
+            return f"the measurement has a fault that spoils the fit ({', '.join(self.faults)}), so mend that first"
         largest = next((row["source"] for row in self.budget(index) if not row["assumed"]), UNCONSTRAINED)
         remedy = _REMEDIES.get(largest, "measure it, and state its tolerance")
         others = [other for other in self.shown if other != index and other in self.freed]
