@@ -144,8 +144,10 @@ def whole_process() -> None:
         shutil.rmtree(os.environ["GMSFIT_CACHE"], ignore_errors=True)
         return command("fit", MICROSTRIP, *QUIET)
 
-    script = timed(lambda: process(peer_script.__file__, MICROSTRIP))[0]
-    report("fit, s1, empty cache : the scikit-rf script", timed(cold)[0], script, "at most 0.7")
+    # In turns, so that a busy spell on the machine falls on both.
+    turns = [(timed(cold, 1)[0], timed(lambda: process(peer_script.__file__, MICROSTRIP), 1)[0]) for _ in range(4)]
+    first, script = np.min(turns, axis=0)
+    report("fit, s1, empty cache : the scikit-rf script", first, script, "at most 0.7")
     warm = timed(lambda: command("fit", MICROSTRIP, *QUIET), 5)[0]
     report("fit, s1, warm : the scikit-rf script", warm, script, "at most 0.33")
     report(

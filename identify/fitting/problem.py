@@ -81,7 +81,9 @@ class Problem:
         self.sigma = np.array([one.sigma for one in self.parameters])
         self.freed = self._freed_by_stage()
         outline = next(iter(self.candidates.values())).outline()
-        self.structure = Structure(outline, tuple(one.name for one in materials), self.layouts)
+        gms = "gms" in (settings.match, *(stage.match for stage in scenario.stages))
+        electrical = any(line.impedance or line.dc_resistance for line in board.lines)
+        self.structure = Structure(outline, tuple(one.name for one in materials), self.layouts, gms, electrical)
         self._tabulate()
 
     def with_scenario(self, scenario: Scenario) -> "Problem":

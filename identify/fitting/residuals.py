@@ -20,6 +20,9 @@ class Structure:
     materials: Materials
     names: tuple[str, ...]  # of the material parameters, which come first
     layouts: tuple[Layout, ...]  # one for each group of channels
+    # Most fits use neither, and compile sooner without them.
+    gms: bool
+    electrical: bool
 
 
 class Probe(NamedTuple):
@@ -68,12 +71,12 @@ def _model(structure: Structure, layout: Layout, x: Array, data: Data, probe: Pr
     )
     series, shunt = line.per_metre(layout, probe.tables, structure.materials, values, adjustment, data.curves)
     gamma = line.propagation(series, shunt)[probe.mode if layout.traces > 1 else 0]
-    resistance = 0.0
-    if layout.sizes:
-        sizes = {name: (ratios * probe.tables.sizes)[index] for index, name in enumerate(layout.sizes)}
-        resistance = 1 / (conductivity * (sizes["width"] - sizes.get("undercut", 0.0)) * sizes["thickness"])
-    impedance = line.impedance(series[-1:], shunt[-1:])[0].real
-    return gamma.real * on_loss + 1j * gamma.imag * on_delay, xp.stack([impedance, resistance])
+    gamma = gamma.real * on_loss + 1j * gamma.imag * on_delay
+    if not (structure.electrical and layout.sizes):
+        return gamma, np.zeros(2)
+    sizes = {name: (ratios * probe.tables.sizes)[index] for index, name in enumerate(layout.sizes)}
+    resistance = 1 / (conductivity * (sizes["width"] - sizes.get("undercut", 0.0)) * sizes["thickness"])
+    return gamma, xp.stack([line.impedance(series[-1:], shunt[-1:])[0].real, resistance])
 
 
 def predicted(structure: Structure, group: int, x: np.ndarray, data: Data, probe: Probe) -> np.ndarray:
@@ -85,9 +88,10 @@ def channel_residuals(structure: Structure, layout: Layout, x: Array, data: Data
     xp = namespace(x)
     gamma, electrical = _model(structure, layout, x, data, probe)
     error = gamma[:-1] - probe.measured
-    # The difference of the two GMS transmissions over the measured one, per metre. It tends to that of γ.
-    exponent = error * probe.gms_length * (probe.weight.sum(0) > 0)
-    error = xp.where(probe.gms_length > 0, (1 - xp.exp(-exponent)) / xp.maximum(probe.gms_length, 1e-9), error)
+    if structure.gms:
+        # The difference of the two GMS transmissions over the measured one, per metre. It tends to that of γ.
+        exponent = error * probe.gms_length * (probe.weight.sum(0) > 0)
+        error = xp.where(probe.gms_length > 0, (1 - xp.exp(-exponent)) / xp.maximum(probe.gms_length, 1e-9), error)
     stated, weight = probe.electrical
     return xp.concatenate([error.real * probe.weight[0], error.imag * probe.weight[1], (electrical - stated) * weight])
 
