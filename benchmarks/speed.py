@@ -3,6 +3,7 @@
 It needs the shared boards in ../shared. Each time is the best of a few.
 """
 
+import compileall
 import itertools
 import logging
 import os
@@ -48,6 +49,11 @@ def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
         start, value = time.perf_counter(), work()
         results.append((time.perf_counter() - start, value))
     return min(results, key=lambda result: result[0])
+
+
+def in_turns(ours: Callable[[], Any], theirs: Callable[[], Any], repeats: int) -> np.ndarray:
+    """Both best times, taken alternately so that a busy spell on the machine falls on both."""
+    return np.min([(timed(ours, 1)[0], timed(theirs, 1)[0]) for _ in range(repeats)], axis=0)
 
 
 def process(*arguments: Any) -> float:
@@ -144,11 +150,10 @@ def whole_process() -> None:
         shutil.rmtree(os.environ["GMSFIT_CACHE"], ignore_errors=True)
         return command("fit", MICROSTRIP, *QUIET)
 
-    # In turns, so that a busy spell on the machine falls on both.
-    turns = [(timed(cold, 1)[0], timed(lambda: process(peer_script.__file__, MICROSTRIP), 1)[0]) for _ in range(4)]
-    first, script = np.min(turns, axis=0)
+    first, script = in_turns(cold, lambda: process(peer_script.__file__, MICROSTRIP), 4)
     report("fit, s1, empty cache : the scikit-rf script", first, script, "at most 0.7")
-    warm = timed(lambda: command("fit", MICROSTRIP, *QUIET), 5)[0]
+    imports = "import numpy, scipy.linalg, jax, jax.numpy, skrf, pydantic, yaml"
+    warm, importing = in_turns(lambda: command("fit", MICROSTRIP, *QUIET), lambda: process("-c", imports), 6)
     report("fit, s1, warm : the scikit-rf script", warm, script, "at most 0.33")
     report(
         "fit, s1, warm, reported and tracked : the scikit-rf script",
@@ -156,8 +161,7 @@ def whole_process() -> None:
         script,
         "at most 0.75",
     )
-    imports = "import numpy, scipy.linalg, jax, jax.numpy, skrf, pydantic, yaml"
-    report("fit, s1, warm : importing its libraries", warm, timed(lambda: process("-c", imports), 5)[0], "at most 1.5")
+    report("fit, s1, warm : importing its libraries", warm, importing, "at most 1.5")
     plain = f"import numpy as n; [n.loadtxt('{MICROSTRIP}/MSL%d00.s2p' % k, comments=['!', '#']) for k in (1, 2)]"
     report("fit, s1, warm : NumPy starting and reading the two files", warm, timed(lambda: process("-c", plain))[0])
 
@@ -201,6 +205,8 @@ def main() -> None:
     if not BOARDS.exists() or set(sys.argv[1:]) - set(rows):
         sys.exit(f"{__doc__}\nRows: {', '.join(rows)}")
     logging.disable()
+    for folder in ("identify", "models"):  # as an install does, and as the peers have
+        compileall.compile_dir(Path(gmsfit.__file__).parent / folder, quiet=1)
     print(f"{'gmsfit : peer':<66}{'gmsfit':>9} {'peer':>9} {'ratio':>8} {'inverse':>8}  target")
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)

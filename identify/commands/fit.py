@@ -61,7 +61,7 @@ def _one_of_many(
         f"{found[n]['value']:.5g}" + "?" * (found[n]["status"] in ("weak", "at_bound")) if n in found else ""
         for n in HEADLINE
     ]
-    return [folder.name, *cells, "converged" if result.data["converged"] else "not converged"]
+    return [folder.name, *cells, " ".join(dict.fromkeys(warning["code"] for warning in result.warnings))]
 
 
 def _sweep(call: Call, options: Options) -> int:
@@ -89,7 +89,7 @@ def _sweep(call: Call, options: Options) -> int:
             from ..tracking.runs import close_parent
 
             close_parent(parent, failed)
-    print("\n" + aligned([["Run", *map(parameter_name, HEADLINE), ""], *rows]))
+    print("\n" + aligned([["Run", *map(parameter_name, HEADLINE), "Warnings"], *rows]))
     print(f"\n? marks a value that is not identified. For intervals and curves: gmsfit compare {root}")
     return 2 * failed
 

@@ -83,6 +83,7 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def run() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small for threads to pay
     gc.set_threshold(100_000, 20, 20)  # the default spends a fifth of start-up scanning freshly imported modules
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]

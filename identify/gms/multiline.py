@@ -126,9 +126,8 @@ def combine(coupons: Coupons, mode: str, transmissions: np.ndarray, signals: np.
     name = f"line '{coupons.line}'" + f", {mode} mode" * (mode != "single")
     in_band = coupons.in_band()
     strengths = np.array([running_median(signal, 5) for signal in signals]) + 1e-12
-    logs = [
-        unwrap(frequency, one, np.minimum(strength, strengths[0])) for one, strength in zip(transmissions, strengths)
-    ]
+    logs = [Unwrapped(0j * frequency, frequency > 0, 0.0, 0.0)]  # the shortest line against itself
+    logs += [unwrap(frequency, transmissions[n], np.minimum(strengths[n], strengths[0])) for n in range(1, count)]
     clear = np.array([log.clear for log in logs])
     heard = (clear & (metres > metres[0])[:, None]).any(axis=0)
     inside = heard & in_band

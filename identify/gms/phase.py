@@ -22,13 +22,14 @@ def mean_delay(frequency: np.ndarray, transmission: np.ndarray, strength: np.nda
     weight = np.minimum(strength[1:], strength[:-1]) ** 2 * steps**2
     delay = 0.0
     # Fine steps cannot alias, so they go first and coarser ones only correct them.
-    for share in (0.25, 0.5, 1.0):
-        chosen = steps <= 1.01 * np.quantile(steps, share)
-        lag = -np.angle(turns[chosen] * np.exp(2j * np.pi * steps[chosen] * delay))
+    even = steps.max() <= 1.01 * steps.min()
+    for share in (1.0,) if even else (0.25, 0.5, 1.0):
+        chosen = slice(None) if even else steps <= 1.01 * np.quantile(steps, share)
+        lag = -np.angle(turns[chosen]) - 2 * np.pi * steps[chosen] * delay
         centre = np.angle(np.sum(weight[chosen] * np.exp(1j * lag)))
         if forward and not delay and centre < -0.05:
             centre += 2 * np.pi
-        lag = centre + np.angle(np.exp(1j * (lag - centre)))
+        lag = centre + (lag - centre + np.pi) % (2 * np.pi) - np.pi
         near = weight[chosen] * (abs(lag - centre) < 2)
         delay += float(np.sum(near * lag / steps[chosen]) / (2 * np.pi * near.sum() + 1e-300))
     return delay
