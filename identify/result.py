@@ -1,6 +1,7 @@
 """A finished fit, and reading one back from a run folder or the model registry."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -58,6 +59,11 @@ class Result:
         from .report.text import summary
 
         return summary(self.data)
+
+
+def warning_codes(data: Mapping[str, Any]) -> list[str]:
+    """Each code once, in the order in which they arose."""
+    return list(dict.fromkeys(warning["code"] for warning in data.get("warnings", ())))
 
 
 def load_result(run: str | Path) -> Result:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..gms.robust import spread
 from ..output import json_text, slug, write_atomically
-from ..result import HEADLINE, RESULT_FILE
+from ..result import HEADLINE, RESULT_FILE, warning_codes
 
 MARKER = ".campaign"
 _OUTLIER_SIGMAS = 4.0
@@ -29,7 +30,7 @@ def row_of(board: str, lot: str, engine: str, data: dict[str, Any] | None, error
     row |= {name: found.get(name, {}).get("value") for name in HEADLINE} | {"error": error}
     row |= {f"{name}_{key}": found.get(name, {}).get(key) for name in HEADLINE for key in ("low", "high", "status")}
     data = data or {}
-    codes = " ".join(dict.fromkeys(warning["code"] for warning in data.get("warnings", ())))
+    codes = " ".join(warning_codes(data))
     row |= {"scenario": data.get("scenario"), "roughness": data.get("models", {}).get("roughness"), "warnings": codes}
     return row | {
         "outliers": "",
@@ -65,6 +66,6 @@ def mark_outliers(rows: list[Row]) -> None:
             lot = [other for other in alike if other["lot"] == row["lot"]]
             values = np.array([other[name] for other in (lot if len(lot) >= _FEWEST_PEERS else alike)])
             centre = np.median(values)
-            sigma = max(1.4826 * np.median(abs(values - centre)), (row[f"{name}_high"] - row[f"{name}_low"]) / 3.92)
+            sigma = max(spread(values - centre), (row[f"{name}_high"] - row[f"{name}_low"]) / 3.92)
             if len(values) >= _FEWEST_PEERS and abs(row[name] - centre) > _OUTLIER_SIGMAS * sigma:
                 row["outliers"] = f"{row['outliers']} {name}".strip()

@@ -38,10 +38,10 @@ def _boards(folder: Path, out: Path) -> dict[str, Path]:
 
 
 def _survey(
-    folder: Path, out: Path, config: dict[str, Any], engine: str
+    boards: dict[str, Path], out: Path, config: dict[str, Any], engine: str
 ) -> tuple[dict[str, Row | None], dict[str, _Pending]]:
     rows, pending = {}, {}
-    for name, path in _boards(folder, out).items():
+    for name, path in boards.items():
         lot = ""
         try:
             board = load_board(path)
@@ -84,9 +84,8 @@ class _Books:
         _withdraw(self.out, outcome.name)
         if outcome.files:
             data = json.loads(outcome.files[RESULT_FILE])
-            data["mlflow_run_id"] = self.logged.get(
-                pending.fingerprint
-            )  # there if a kill fell between logging and recording
+            # It is there already if a kill fell between logging and recording.
+            data["mlflow_run_id"] = self.logged.get(pending.fingerprint)
             store(folder, outcome.files | ({RESULT_FILE: json_text(data)} if data["mlflow_run_id"] else {}))
             if self.experiment and not data["mlflow_run_id"]:
                 from ..tracking.runs import track
@@ -110,7 +109,7 @@ class _Books:
 def run_campaign(
     folder: Path, out: Path, config: dict[str, Any], engine: str, address: str | None, workers: int | None
 ) -> list[Row]:
-    _boards(folder, out)
+    boards = _boards(folder, out)
     (out / ledger.MARKER).mkdir(parents=True, exist_ok=True)
     try:
         lock = FileLock(out / ledger.MARKER / "lock").acquire(timeout=2)
@@ -119,7 +118,7 @@ def run_campaign(
     with lock:
         for leftover in out.rglob(".*.partial"):
             leftover.unlink()
-        rows, pending = _survey(folder, out, config, engine)
+        rows, pending = _survey(boards, out, config, engine)
         log.info("%d boards, %d to fit", len(rows), len(pending))
         if pending:
             books, tasks = _Books(out, config, engine, folder.resolve().name), [one.task for one in pending.values()]

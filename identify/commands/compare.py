@@ -10,7 +10,7 @@ from ..output import records_text, write_files
 from ..report.pages import page
 from ..report.study_figures import comparison_figure
 from ..report.text import Table, aligned, figures, line_name, parameter_name
-from ..result import RESULT_FILE, load_result
+from ..result import RESULT_FILE, load_result, warning_codes
 from .call import Call, Writes
 
 Options = Writes
@@ -45,7 +45,7 @@ def _record(name: str, data: dict[str, Any]) -> dict[str, Any]:
         record |= {
             prefix + key: float(np.sqrt(np.mean([row[key] ** 2 for row in rows]))) if rows else None for key in _ERRORS
         }
-    codes = " ".join(dict.fromkeys(warning["code"] for warning in data["warnings"]))
+    codes = " ".join(warning_codes(data))
     return (
         record
         | data["cost"]

@@ -12,7 +12,7 @@ from ..board.board import load_board
 from ..output import slug
 from ..problems import InputError, log
 from ..report.text import aligned, parameter_name
-from ..result import HEADLINE, Result
+from ..result import HEADLINE, Result, warning_codes
 from ..workflow import fit_board, keep
 from .call import Call, Writes
 from .config import composed, sweep
@@ -61,7 +61,7 @@ def _one_of_many(
         f"{found[n]['value']:.5g}" + "?" * (found[n]["status"] in ("weak", "at_bound")) if n in found else ""
         for n in HEADLINE
     ]
-    return [folder.name, *cells, " ".join(dict.fromkeys(warning["code"] for warning in result.warnings))]
+    return [folder.name, *cells, " ".join(warning_codes(result.data))]
 
 
 def _sweep(call: Call, options: Options) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from ..output import json_text, slug
 from ..problems import Notices
+from ..result import warning_codes
 from . import materials, spice, tables
 from .job import Export, Job
 
@@ -33,7 +34,7 @@ def exported(job: Job, form: str) -> tuple[dict[str, str], list[str]]:
             f"this format cannot follow the model closely: {', '.join(large)}. Narrow the band with max_frequency=, "
             "or use format=touchstone.",
         )
-    codes = list(dict.fromkeys(warning["code"] for warning in data["warnings"]))
+    codes = warning_codes(data)
     # Names are the user's, and go into netlists and markup only as slugs.
     subject = (f", line {slug(job.line_name)}" if job.line_name else "") + (
         f", {job.metres * 1e3:.6g} mm" if job.metres else ""

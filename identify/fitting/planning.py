@@ -10,6 +10,8 @@ import numpy as np
 from ...models.constants import INCH
 from ..board.board import Board, load_board
 from ..gms.channel import Channel
+from ..gms.multiline import length_tolerance, regress
+from ..gms.screening import FEWEST_POINTS
 from ..model import MaterialModel
 from ..problems import InputError, Notices
 from ..simulation import Bench, stated_model
@@ -47,16 +49,15 @@ def _channels(board: Board, model: MaterialModel, bench: Bench) -> list[Channel]
         passed = np.array([abs(s[:, len(s[0]) // 2 :, 0]) for s in map(predictor.scattering, lengths)])
         power = (passed**2).sum(-1)
         weight = power * np.where(power > (3 * bench.noise) ** 2, 1, 1e-12)
-        offsets = lengths[:, None] - (weight * lengths[:, None]).sum(0) / weight.sum(0)
+        _, variance, _ = regress(lengths, np.zeros_like(weight), weight)
         # Half of the noise power lies in each part, and S21 and S12 are averaged.
-        noise = bench.noise / 2 / np.sqrt((weight * offsets**2).sum(0))
+        noise = bench.noise / 2 * np.sqrt(variance)
         usable = (noise * np.ptp(lengths) < 0.3) & (bench.frequency >= band[0]) & (bench.frequency <= band[1])
-        if usable.sum() < 8:
+        if usable.sum() < FEWEST_POINTS:
             raise InputError(
                 f"{board.where(line)} would have no usable band. Use shorter lines, less noise or a wider `band`."
             )
-        tolerances, centred = np.array([entry.length.tolerance or 0 for entry in line.files]), lengths - lengths.mean()
-        tolerance = float(np.linalg.norm(centred * tolerances) / (centred @ centred) / 1.96)
+        tolerance = length_tolerance([entry.length for entry in line.files])
         for mode, gamma in zip(predictor.spec.modes, predictor.gamma()):
             channels.append(
                 Channel(
@@ -96,13 +97,13 @@ def _design(board: Board, widths: tuple[float, ...], long_inches: float) -> Boar
     section, written = board.lines[number].section, copy.deepcopy(dict(board.written))
     assert section
     template, tolerance, lines = written["lines"][number], section.width[0].tolerance, []
-    length_tolerance = max((entry.length.tolerance or 0 for entry in board.lines[number].files), default=0)
+    loosest = max((entry.length.tolerance or 0 for entry in board.lines[number].files), default=0)
     for width in widths:
         sizes = {"width": f"{width:g} um" if tolerance is None else f"{width:g} +- {tolerance * 1e6:g} um"}
         if section.top_width:
             sizes["top_width"] = f"{width + (section.top_width.value - section.width[0].value) * 1e6:g} um"
         suffix = ".s2p" if section.count == 1 else ".s4p"
-        spread = f" +- {length_tolerance / INCH:g}" if length_tolerance else ""
+        spread = f" +- {loosest / INCH:g}" if loosest else ""
         files = [
             {"path": f"w{width:g}_{n:g}in{suffix}", "length": f"{n:g}{spread} in"}
             for n in (min(_SHORT_LINE, long_inches / 4), long_inches)

@@ -60,16 +60,14 @@ class Problem:
         self.weight, self.extent = np.array([b.weight for b in self.bins]), np.array([b.extent for b in self.bins])
         self.band = (min(c.band[0] for c in channels), max(c.band[1] for c in channels))
 
-        self.candidates, materials = self._materials(notices)
+        self.candidates, laminate, rest = self._materials(notices)
+        materials = laminate + rest
         errors, self.factors = tolerances.error_parameters(board, self.channels, settings.conductor.model)
         others = [tolerances.conductivity_parameter(board), *tolerances.size_parameters(board), *errors]
         self.parameters = with_user_choices(materials + others, settings)
         self.material_count = len(materials)
         if scenario.datasheet:
-            count = next(
-                (i for i, one in enumerate(materials) if one.name in ("rf", "erd_thickness_um") or "." in one.name),
-                len(materials),
-            )
+            count = len(laminate)
             self.parameters[:count] = material_parameters.from_datasheet(
                 board, settings.dielectric.model, self.parameters[:count], notices
             )
@@ -97,7 +95,8 @@ class Problem:
             return line_model.layout_of(self.nominal[channel.line])
         return line_model.effective_line(self.effective[channel.label], np.ones(1), 1.0)[0]
 
-    def _materials(self, notices: Notices) -> tuple[dict[str, Materials], list[Parameter]]:
+    def _materials(self, notices: Notices) -> tuple[dict[str, Materials], list[Parameter], list[Parameter]]:
+        """The candidate models, the laminate's parameters, and those of the roughness and the other dielectrics."""
         users = [channel for channel in self.channels if LAMINATE in dict(self._layout(channel).terms)]
         if not users:
             raise InputError(
@@ -105,7 +104,7 @@ class Problem:
             )
         is_open = self._layout(users[0]).kind in ("microstrip", "coplanar")
         shape = material_parameters.shape_parameters(self.settings.dielectric, self.band)
-        parameters = material_parameters.laminate_parameters(
+        laminate = material_parameters.laminate_parameters(
             self.settings.dielectric, *_first_guess(users[0], is_open), shape
         )
         base = Materials(self.settings.dielectric.model, tuple(one.name for one in shape))
@@ -118,14 +117,14 @@ class Problem:
                 f"scenario {self.scenario.name} has no roughness, so roughness={self.settings.roughness.model} is not "
                 "used. Choose scenario=s2 or s4 for that.",
             )
-        parameters += rough + material_parameters.layer_parameters(self.board)
+        rest = rough + material_parameters.layer_parameters(self.board)
         for channel in self.channels:
             if (material := self.effective.get(channel.label, LAMINATE)) != LAMINATE:
                 guess = _first_guess(channel, False)
-                parameters += material_parameters.plain_dielectric(
+                rest += material_parameters.plain_dielectric(
                     f"{material}.", *guess, "automatic", frozenset([channel.line])
                 )
-        return candidates, parameters
+        return candidates, laminate, rest
 
     def _freed_by_stage(self) -> list[np.ndarray]:
         groups, waiting, freed = ("dielectric", "roughness"), set(range(len(self.parameters))), []

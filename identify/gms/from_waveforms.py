@@ -11,7 +11,7 @@ from ..board.columns import read_columns
 from ..board.schema import Line
 from ..problems import InputError, Notices, band_text, log
 from .channel import Channel
-from .multiline import Coupons, combine
+from .multiline import Coupons, combine, slope_error
 from .robust import kinks, running_mean, spread
 from .screening import FEWEST_POINTS
 
@@ -95,8 +95,7 @@ def channels_from_waveforms(board: Board, line: Line, coupons: Coupons, notices:
     coupons, spectra, errors = replace(coupons, frequency=frequency[driven]), spectra[:, driven], errors[:, driven]
     log.info("line '%s': the waveforms serve %s", line.name, band_text(coupons.frequency))
     channel = combine(coupons, line.mode or "single", spectra / spectra[0], abs(spectra) / abs(spectra).max(), notices)
-    offsets = coupons.metres - coupons.metres.mean()
-    noise = np.linalg.norm(offsets[:, None] * errors, axis=0) / (offsets @ offsets)
+    noise = slope_error(coupons.metres, errors)
     # A gate also cuts off the skin effect's slow tail, which matters most at the lowest frequencies.
     cut_off = _GATE_ERROR * abs(np.real(channel.gamma)) / (coupons.frequency * min(gates)) ** 2
     return [replace(channel, noise=np.maximum(channel.noise, np.hypot(noise, cut_off)))]

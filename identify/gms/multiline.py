@@ -74,12 +74,24 @@ def _check_delays(coupons: Coupons, logs: list[Unwrapped]) -> None:
         )
 
 
-def _regress(metres: np.ndarray, values: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def regress(metres: np.ndarray, values: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Slope against length, its variance, and the residuals, for each column."""
     offsets = metres[:, None] - (weight * metres[:, None]).sum(0) / weight.sum(0)
     variance = 1 / (weight * offsets**2).sum(0)
     slope = (weight * offsets * values).sum(0) * variance
     return slope, variance, values - (weight * values).sum(0) / weight.sum(0) - slope * offsets
+
+
+def slope_error(metres: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The error of an unweighted slope against length, from independent errors with a row for each length."""
+    offsets = metres - metres.mean()
+    return np.linalg.norm(errors.T * offsets, axis=-1) / (offsets @ offsets)
+
+
+def length_tolerance(lengths: list[Quantity]) -> float:
+    """The relative standard deviation of γ that the lengths' stated tolerances cause."""
+    metres, tolerances = np.array([(length.value, length.tolerance or 0) for length in lengths]).T
+    return float(slope_error(metres, tolerances) / 1.96)
 
 
 def _compare_coupons(
@@ -91,7 +103,7 @@ def _compare_coupons(
     for part, sigma in ((np.real, noise[0]), (np.imag, noise[1])):
         weight = part(gamma) / sigma**2
         apparent = part(exponents) @ weight / (part(gamma) @ weight)  # each coupon's length, by its loss or delay
-        _, variance, residuals = _regress(metres, apparent[:, None], np.ones((count, 1)))
+        _, variance, residuals = regress(metres, apparent[:, None], np.ones((count, 1)))
         relative = float(np.sqrt((residuals**2).sum() / (count - 2) * variance[0]))
         beyond_noise = relative > 4 / np.sqrt(part(gamma) @ weight)
         scatter.append(min(relative * _FEW_COUPONS.get(count - 2, 1.15), 0.3) * beyond_noise)
@@ -153,7 +165,7 @@ def combine(coupons: Coupons, mode: str, transmissions: np.ndarray, signals: np.
 
     exponents = np.array([log.exponent for log in logs])
     weight = strengths**2 * np.where(clear | ~heard, 1, 1e-12)
-    gamma, variance, _ = _regress(metres, exponents, weight)
+    gamma, variance, _ = regress(metres, exponents, weight)
     noise, usable = np.tile(np.sqrt(variance), (2, 1)), inside.copy()
     noise[:, inside], usable[inside] = screen(
         f"{name} ({', '.join(coupons.names)})",
@@ -166,6 +178,5 @@ def combine(coupons: Coupons, mode: str, transmissions: np.ndarray, signals: np.
     scatter = (0.0, 0.0)
     if count > 2 and (everywhere := usable & clear.all(axis=0)).sum() >= FEWEST_POINTS:
         scatter = _compare_coupons(coupons, exponents[:, everywhere], gamma[everywhere], noise[:, everywhere], notices)
-    offsets, tolerances = metres - metres.mean(), np.array([length.tolerance or 0 for length in coupons.lengths])
-    tolerance = float(np.linalg.norm(offsets * tolerances) / (offsets @ offsets) / 1.96)
+    tolerance = length_tolerance(coupons.lengths)
     return Channel(coupons.line, mode, frequency, gamma, noise, usable, float(np.ptp(metres)), tolerance, scatter)

@@ -15,7 +15,7 @@ from mlflow.exceptions import MlflowException
 
 from ..output import RUNS, json_text, write_atomically
 from ..problems import Notices
-from ..result import RESULT_FILE
+from ..result import RESULT_FILE, warning_codes
 from .store import connected, failure_text, tracking_uri
 
 MODEL = "model"
@@ -99,7 +99,7 @@ def log_run(
     tags: Mapping[str, str],
 ) -> None:
     tags = {"gmsfit.id": data["id"], "board": data["board"]["name"], "lot": data["board"]["lot"], **tags}
-    tags |= {"warnings": " ".join(dict.fromkeys(warning["code"] for warning in data["warnings"]))}
+    tags |= {"warnings": " ".join(warning_codes(data))}
     tags |= {plain_key(f"status.{name}"): entry["status"] for name, entry in data["parameters"].items()}
     tags |= dict(_flat({"sha256": data["inputs"], "version": data["versions"]}))
     name = f"{data['board']['name']} {data['scenario']} {data['models']['roughness']} {data['cost']['optimizer']}"
