@@ -15,9 +15,9 @@ from ...models.copper.conductors import at_temperature
 from ...models.fields.geometry import LAMINATE, Geometry
 from ...models.materials import ROUGH
 from ..base.errors import InputError
+from ..readers.document import Place, read_document
 from ..readers.text import locate
 from ..readers.units import Quantity
-from .document import Place, read_document
 from .keys import Strict, with_number
 from .schema import Description, Line, Section
 

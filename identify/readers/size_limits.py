@@ -17,3 +17,4 @@ LOWEST_TOP = 1e6  # Hz; a sweep that ends below this, or above the next, has the
 HIGHEST_TOP = 2e12
 YAML_DEPTH = 16
 YAML_NODES = 50_000  # with aliases expanded
+LAYERS = 400  # of a stack-up

@@ -9,7 +9,7 @@ from typing import Any
 from ...base.errors import InputError, Notices
 from ...base.output import RUNS
 from ...board.board import BOARD_FILE, Board, load_board
-from ...board.document import Place, read_document
+from ...readers.document import Place, read_document
 from ...readers.text import locate
 from ..board_summary import Origin
 from ..messages import listed, natural_key

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ...base.output import Files
 from ...board.board import Board
-from ...board.document import Place
+from ...readers.document import Place
 
 ATTEMPTS = 2  # at a board whose worker dies
 DEAD_WORKER = (

@@ -7,15 +7,15 @@ from typing import Any
 import yaml
 
 from ..base.errors import InputError
-from ..readers import size_limits
-from ..readers.text import read_text
+from . import size_limits
+from .text import read_text
 
 Place = tuple[str | int, ...]
 _MEASUREMENT_SUFFIX = re.compile(r"\.([syz]\d+p|ts|ci?ti|csv)", re.IGNORECASE)
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
-def _root(path: Path, text: str) -> yaml.Node:
+def root_node(path: Path, text: str) -> yaml.Node | None:
     # Composing builds nodes only: no tag is ever constructed, and `lot: 1.10` keeps its zero.
     try:
         depth = 0
@@ -23,7 +23,7 @@ def _root(path: Path, text: str) -> yaml.Node:
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > size_limits.YAML_DEPTH:
                 raise InputError(f"{path} nests deeper than the limit of {size_limits.YAML_DEPTH} levels. Flatten it.")
-        root = yaml.compose(text, _LOADER)
+        return yaml.compose(text, _LOADER)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         raise InputError(
@@ -34,18 +34,23 @@ def _root(path: Path, text: str) -> yaml.Node:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{path}: not valid YAML ({' '.join(str(error).split())}). Remove that character.") from None
-    if not isinstance(root, yaml.MappingNode):
-        raise InputError(f"{path} is not a board file: it must be a mapping with a `lines` key. See `gmsfit init`.")
-    return root
 
 
 def read_document(path: Path) -> tuple[dict[str, Any], dict[Place, int]]:
-    """The content, with keys in lower case and empty values left out, and the line number of every place in it."""
+    """A board file's content, and the line number of every place in it."""
     if _MEASUREMENT_SUFFIX.fullmatch(path.suffix):
         raise InputError(
             f"{path} is a measurement, and this command takes a board file, which names the measurements and their "
             f'lengths. Draft one with `gmsfit init "{path.parent}"`.'
         )
+    content, lines = read_yaml(path)
+    if not isinstance(content, dict):
+        raise InputError(f"{path} is not a board file: it must be a mapping with a `lines` key. See `gmsfit init`.")
+    return content, lines
+
+
+def read_yaml(path: Path) -> tuple[Any, dict[Place, int]]:
+    """The content, with keys in lower case and empty values left out, and the line number of every place in it."""
     lines: dict[Place, int] = {}
     budget = size_limits.YAML_NODES
 
@@ -80,5 +85,5 @@ def read_document(path: Path) -> tuple[dict[str, Any], dict[Place, int]]:
                 own[key] = "" if value is None and key[:1].isdigit() else value
         return {key: value for key, value in (inherited | own).items() if value is not None}
 
-    text = read_text(path, size_limits.BOARD_FILE_BYTES).replace("\t", "  ")
-    return convert(_root(path, text), ()), lines
+    root = root_node(path, read_text(path, size_limits.BOARD_FILE_BYTES).replace("\t", "  "))
+    return convert(root, ()) if root else None, lines

@@ -1,0 +1,1 @@
+"""Stack-ups as design tools and fabricators write them."""
