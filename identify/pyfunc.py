@@ -7,7 +7,7 @@ import pandas
 
 from ..models.causal import loss_part
 from ..models.dielectrics import loss_tangent
-from ..models.fields.geometry import LAMINATE
+from ..models.fields.geometry import LAMINATE, SIDES
 from ..models.line import impedance
 from .gms.channel import delay_ps_per_in, loss_db_per_in
 from .jobs.results.result import load_result
@@ -17,10 +17,10 @@ _PREDICTED = ("dk", "df", "loss_factor", "loss_db_per_in", "delay_ps_per_in", "i
 
 
 def _laminate_of(spec: LineSpec) -> str:
-    """The main laminate if the line touches it, and otherwise the one below its trace."""
+    """The main laminate if the line lies in it, and otherwise the one below its trace."""
     if spec.geometry is None:
         return spec.material
-    if spec.geometry.kind == "stripline" and spec.geometry.above_material == LAMINATE:
+    if any(ply.material == LAMINATE for ply in spec.geometry.stack(*SIDES).values()):
         return LAMINATE
     return spec.geometry.below_material
 

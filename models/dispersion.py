@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Array, namespace
 from .constants import C0
-from .fields.geometry import Geometry
+from .fields.geometry import AIR, Geometry
 
 FORMULAS = {
     ("microstrip", 1): "Kirschning and Jansen 1982",
@@ -60,10 +60,19 @@ def coplanar(u: Array, width_over_gap: Array, dk: Array, fn: Array) -> Array:
 
 
 def dispersed(
-    kind: str, sizes: Mapping[str, Array], frequency: Array, substrate: Array, static: list[Array], strength: Array
+    kind: str,
+    sizes: Mapping[str, Array],
+    frequency: Array,
+    substrate: Array,
+    static: list[Array],
+    strength: Array,
+    limits: list[Array] | None = None,
 ) -> list[Array]:
-    """Each mode's effective permittivity, from its static one. `strength` scales P, for the formula's own error."""
-    xp = namespace(substrate, strength, *static)
+    """Each mode's effective permittivity, from its static one. `strength` scales P, for the formula's own error.
+
+    `limits` are what the modes tend to, where that is not the substrate's permittivity.
+    """
+    xp, limits = namespace(substrate, strength, *static), limits or [substrate] * len(static)
     height, dk = sizes["below"], substrate.real
     u, fn = (sizes["width"] + sizes.get("width2", sizes["width"])) / (2 * height), frequency * height * 1e-6
     if len(static) == 2:
@@ -71,9 +80,9 @@ def dispersed(
     elif kind == "microstrip":
         growths = (microstrip(u, dk, fn),)
     else:
-        growth, index = strength * coplanar(u, sizes["width"] / sizes["gap"], dk, fn), xp.sqrt(substrate)
+        growth, index = strength * coplanar(u, sizes["width"] / sizes["gap"], dk, fn), xp.sqrt(limits[0])
         return [(index - (index - xp.sqrt(static[0])) / (1 + growth)) ** 2]
-    return [substrate - (substrate - start) / (1 + strength * growth) for start, growth in zip(static, growths)]
+    return [end - (end - start) / (1 + strength * growth) for start, end, growth in zip(static, limits, growths)]
 
 
 def out_of_range(geometry: Geometry, top_frequency: float) -> list[str]:
@@ -95,4 +104,6 @@ def out_of_range(geometry: Geometry, top_frequency: float) -> list[str]:
         reasons.append("the traces differ, and their mean width is used")
     if traces == 2 and geometry.kind == "coplanar":
         reasons.append("the formula leaves out the coplanar grounds")
+    if any(ply.material == AIR for ply in geometry.plies):
+        reasons.append("the formula is not for a line with air among its plies")
     return reasons

@@ -16,7 +16,7 @@ from .constants import COPPER, EPS0, MU0, REFERENCE_FREQUENCY
 from .copper import conductors, unknown_section
 from .copper.plating import Layer, nickel_permeability, plated_excess
 from .copper.surfaces import Values
-from .fields.geometry import FACES, Geometry
+from .fields.geometry import AIR, FACES, Geometry
 from .fields.solution import SIZE_STEP, Solution
 from .materials import ROUGH, Materials
 
@@ -44,6 +44,9 @@ class Layout:
     foils: tuple[str, ...] = ONE_FOIL  # on each of FACES
     plating: Plating | None = None
     core_above: bool = False
+    substrate: tuple[
+        tuple[str, str], ...
+    ] = ()  # of an open line with plies or a cover: each size below, and its material
 
 
 class Expansion(NamedTuple):
@@ -90,7 +93,9 @@ class Adjustment(NamedTuple):
 def layout_of(geometry: Geometry, foils: tuple[str, ...] = ONE_FOIL, plating: Plating | None = None) -> Layout:
     traces, sizes = len(geometry.widths), tuple(geometry.sizes)
     planes = geometry.plane_conductivity
-    return Layout(geometry.kind, traces, sizes, geometry.terms, planes, foils, plating, geometry.core_above)
+    is_layered = geometry.kind != "stripline" and (geometry.plies or geometry.cover)
+    substrate = tuple((name, ply.material) for name, ply in geometry.stack("below").items()) if is_layered else ()
+    return Layout(geometry.kind, traces, sizes, geometry.terms, planes, foils, plating, geometry.core_above, substrate)
 
 
 def layout_without_section(material: str, copper: str | None) -> Layout:
@@ -166,13 +171,29 @@ def modal_values(matrix: Array) -> list[Array]:
     return [mean + split, mean - split]
 
 
+def _substrate(layout: Layout, sizes: dict[str, Array], permittivities: list[Array]) -> tuple[Array, Array]:
+    """The height and permittivity of one layer that stands for the plies below: they are capacitors in series."""
+    if len(layout.substrate) < 2:
+        return sizes["below"], permittivities[0]
+    upright = {material: one for (material, direction), one in zip(layout.terms, permittivities) if "y" in direction}
+    height = sum(sizes[name] for name, _ in layout.substrate)
+    return height, height / sum(sizes[name] / upright[material] for name, material in layout.substrate)
+
+
 def _with_dispersion(
-    layout: Layout, sizes: Array, frequency: Array, substrate: Array, effective: Array, strength: Array
+    layout: Layout, tables: Tables, effective: Array, permittivities: list[Array], adjustment: Adjustment
 ) -> Array:
     """The matrix of effective permittivity, with each eigenvalue replaced by its dispersed value."""
-    static = modal_values(effective)
-    named = {name: sizes[index] for index, name in enumerate(layout.sizes)}
-    moved = dispersion.dispersed(layout.kind, named, frequency, substrate, static, strength)
+    metres = tables.sizes * namespace(adjustment.sizes).exp(adjustment.sizes)
+    sizes = {name: metres[index] for index, name in enumerate(layout.sizes)}
+    sizes["below"], substrate = _substrate(layout, sizes, permittivities)
+    static, limits = modal_values(effective), None
+    if layout.substrate:
+        # The field leaves the air, so a mode tends to what it would be with substrate in the air's place.
+        filled = [substrate if material == AIR else one for (material, _), one in zip(layout.terms, permittivities)]
+        loaded = capacitance(tables.energies.at(adjustment.sizes), filled, layout.traces)
+        limits = modal_values(product(inverse(_vacuum_capacitance(layout, tables, adjustment)), loaded))
+    moved = dispersion.dispersed(layout.kind, sizes, tables.frequency, substrate, static, adjustment.dispersion, limits)
     if layout.traces == 1:
         return moved[0][:, None, None]
     slope = (moved[1] - moved[0]) / (static[1] - static[0])
@@ -235,13 +256,13 @@ def _vacuum_capacitance(layout: Layout, tables: Tables, adjustment: Adjustment) 
     return tables.energies.at(adjustment.sizes).sum(0)[: layout.traces, : layout.traces]
 
 
-def shunt_admittance(layout: Layout, tables: Tables, static: Array, substrate: Array, adjustment: Adjustment) -> Array:
+def shunt_admittance(
+    layout: Layout, tables: Tables, static: Array, permittivities: list[Array], adjustment: Adjustment
+) -> Array:
     """Y, (frequencies, n, n), from the static C/ε0. An open line adds its modal dispersion."""
     if (layout.kind, layout.traces) in dispersion.FORMULAS:
         vacuum = _vacuum_capacitance(layout, tables, adjustment)
-        sizes = tables.sizes * namespace(adjustment.sizes).exp(adjustment.sizes)
-        effective = product(inverse(vacuum), static)
-        effective = _with_dispersion(layout, sizes, tables.frequency, substrate, effective, adjustment.dispersion)
+        effective = _with_dispersion(layout, tables, product(inverse(vacuum), static), permittivities, adjustment)
         static = product(vacuum, effective)
     return 2j * np.pi * tables.frequency[:, None, None] * EPS0 * static
 
@@ -313,7 +334,7 @@ def per_metre(
         static = inverse(inverse(static) + coating)
     return (
         series_impedance(layout, tables, excess, adjustment),
-        shunt_admittance(layout, tables, static, permittivities[0], adjustment),
+        shunt_admittance(layout, tables, static, permittivities, adjustment),
     )
 
 

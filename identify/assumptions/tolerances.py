@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...models.fields.geometry import SIDES
 from ..board.board import Board
 from ..board.priors import Priors
 from ..board.sizes import Unknown, unknowns
@@ -41,7 +42,7 @@ class Factors(NamedTuple):
 
 
 def usual_tolerance(board: Board, unknown: Unknown, priors: Priors) -> float:
-    if unknown.key in ("thickness", "below", "above", "mask"):
+    if unknown.key.startswith(("thickness", *SIDES, "mask")):
         return priors.usual_size * unknown.quantity.value
     etch = board.description.etch
     if unknown.key.startswith(("width", "spacing", "gap")) and not (etch and etch.tolerance):

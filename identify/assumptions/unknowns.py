@@ -112,7 +112,8 @@ def _first_guess(board: Board, channel: Channel) -> tuple[float, float]:
     section = board.line(channel.line).section
     dk = channel.permittivity
     if section and section.kind != "stripline":
-        dk = 1 + (dk - 1) / 0.7  # about 0.7 of an open line's field is in the substrate
+        in_laminate = (0.7 if section.has_plane else 0.5) + 0.2 * bool(section.cover)  # of an open line's field
+        dk = 1 + (dk - 1) / in_laminate
     top = channel.gamma[channel.usable][-max(3, channel.usable.sum() // 4) :]
     return dk, max(float(np.median(np.real(top) / np.imag(top))), 2e-4)
 

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from ...models.constants import COPPER
 from ...models.copper.conductors import at_temperature
-from ...models.fields.geometry import LAMINATE, Geometry
+from ...models.fields.geometry import LAMINATE, SIDES, Geometry, Ply
 from ...models.materials import ROUGH
 from ..base.errors import InputError
 from ..readers.document import Place, read_document
@@ -160,13 +160,11 @@ class Board:
         clearances = [size for size, stated in ((spacing, section.spacing), (gap, section.gap)) if stated]
         if min(widths) <= 2 * max(undercut, 0) + 1e-7 or min(clearances, default=1) <= 2 * max(-undercut, 0) + 1e-7:
             raise InputError(f"{self.where(line)}: `etch` or `top_width` closes a width or a gap. Check the sizes.")
-        above, mask = (
-            section.above.value if section.above else 0.0,
-            section.mask.thickness.value if section.mask else 0.0,
-        )
+        below, above, cover = map(section.height, SIDES)
+        mask = section.mask.thickness.value if section.mask else 0.0
         span = sum(widths) + spacing * (len(widths) - 1) + 2 * gap + 4 * mask
         # Rounded up to whole centimetres, so that small changes of size leave it alone.
-        breadth = section.plane_breadth or 0.01 * (1 + (1.5 * span + 60 * max(section.below.value, above)) // 0.01)
+        breadth = section.plane_breadth or 0.01 * (1 + (1.5 * span + 60 * max(below, above)) // 0.01)
         if breadth < 1.2 * span:
             raise InputError(
                 f"{self.where(line)}: `plane_breadth` is hardly wider than the traces. Widen or remove it."
@@ -178,21 +176,33 @@ class Board:
             kind=section.kind,
             widths=tuple(widths),
             thickness=section.thickness.value,
-            below=section.below.value,
+            below=below,
             above=above,
+            cover=cover,
             spacing=spacing,
             gap=gap,
             undercut=undercut,
             mask=mask,
-            plane_thickness=section.plane_thickness.value,
+            plane_thickness=section.plane_thickness.value if section.has_plane else 0.0,
             plane_breadth=breadth,
             plane_conductivity=planes / stated if planes else 1.0,
-            below_material=section.below_material,
-            above_material=section.above_material,
             mask_material=section.mask.material if section.mask else LAMINATE,
             anisotropic=(*layers, *[LAMINATE] * anisotropic),
             core_above=section.core == "above",
+            **_dielectrics(section),
         )
+
+
+def _dielectrics(section: Section) -> dict[str, Any]:
+    """The fields of a Geometry that say which material lies where. Prepreg fills the traces' layer, and never core."""
+    stacks = [[Ply(side, size.value, material) for size, material in section.stack(side).values()] for side in SIDES]
+    under, *over = (stack[0].material for stack in stacks if stack)
+    return {
+        "below_material": under,
+        "above_material": over[0] if over else LAMINATE,
+        "fill_material": under if section.core == "above" and under != over[0] else None,
+        "plies": tuple(ply for stack in stacks if len(stack) > 1 for ply in stack),
+    }
 
 
 def _where(path: Path | None, rows: Mapping[Place, int], place: Place) -> str:

@@ -9,10 +9,10 @@ from .schema import Line
 
 
 def plated_layers(board: Board, line: Line, from_finish: bool) -> dict[str, Quantity]:
-    """Thicknesses by metal, outermost first. A finish reaches only copper that no mask covers."""
+    """Thicknesses by metal, outermost first. A finish reaches only copper that nothing covers."""
     if line.plating:
         return line.plating.layers
-    if not (from_finish and line.section and line.section.kind != "stripline") or line.section.mask:
+    if not (from_finish and line.section) or line.section.is_covered:
         return {}
     finish = finish_named(line.finish or board.description.finish or "")
     return {metal: Quantity(usual.value, usual.tolerance) for metal, usual in FINISHES.get(finish or "", {}).items()}
@@ -29,7 +29,7 @@ def plating_of(board: Board, line: Line, from_finish: bool) -> line_model.Platin
 
 def _warn_if_unknown(board: Board, line: Line, notices: Notices) -> None:
     finish = line.finish or board.description.finish
-    is_covered = line.section and (line.section.kind == "stripline" or line.section.mask)
+    is_covered = line.section and line.section.is_covered
     if finish and not is_covered and finish_named(finish) is None:
         notices.add(
             "finish_unknown",

@@ -44,18 +44,18 @@ def with_number(written: str, metres: float) -> str:
 
 def _size_or_auto(written: Any) -> Quantity:
     if not (isinstance(written, str) and written.strip().lower().startswith(AUTO)):
-        return _size(written)
+        return parse_size(written)
     try:
-        _, tolerance = _size(with_number(written, 1e-3))
+        _, tolerance = parse_size(with_number(written, 1e-3))
     except ValueError:
         raise ValueError(f"'{written}' is no size. Write auto, or with a tolerance auto +- 10 um") from None
     return Auto(1e-3, None if "%" in written else tolerance)
 
 
-_size = within(units.LENGTH, 1e-6, 0.05, "1 um to 50 mm")
+parse_size = within(units.LENGTH, 1e-6, 0.05, "1 um to 50 mm")
 parse_conductivity = within(units.CONDUCTIVITY, 1e6, 1e8, "1e6 to 1e8 S/m")
 parse_dk = within(units.PLAIN, 1, 100, "1 to 100")
-Size = Annotated[Quantity, PlainValidator(_size)]
+Size = Annotated[Quantity, PlainValidator(parse_size)]
 SizeOrAuto = Annotated[Quantity, PlainValidator(_size_or_auto)]
 Thickness = Annotated[Quantity, PlainValidator(within(units.COPPER_THICKNESS, 0.5e-6, 1e-3, "0.5 um to 1 mm"))]
 Length = Annotated[Quantity, PlainValidator(within(units.LENGTH, -100, 100, "-100 to 100 m", signed=True))]

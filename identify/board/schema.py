@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from ...models.fields.geometry import AIR, LAMINATE
+from ...models.fields.geometry import AIR, LAMINATE, SIDES, ply_names
 from ...models.materials import ROUGH, SMOOTH
 from ..readers import units
 from ..readers.size_limits import FILES_PER_LINE, LINES, TRACES
@@ -29,6 +29,7 @@ from .keys import (
 )
 from .labels import Labels, Limits
 from .material_keys import Foil, FoilsByConductor, Material, Plating
+from .plies import Plies, merged
 from .priors import Priors
 from .sources import Measurement, SwitchTerms, Table, Waveform
 
@@ -54,8 +55,10 @@ class Section(Strict):
     width: Annotated[list[SizeOrAuto], Listed, Field(min_length=1, max_length=TRACES)]
     top_width: Size | None = None
     thickness: Thickness
-    below: Size
-    above: Size | None = None
+    below: Plies
+    above: Plies | None = None
+    cover: Plies | None = None
+    planes: list[str] | None = None  # empty for none
     spacing: SizeOrAuto | None = None
     traces: Annotated[int, Field(ge=1, le=TRACES)] | None = None
     gap: Size | None = None
@@ -69,6 +72,32 @@ class Section(Strict):
     @property
     def count(self) -> int:
         return self.traces or max(len(self.width), 2 if self.spacing else 1)
+
+    def stack(self, *sides: str) -> dict[str, tuple[Quantity, str]]:
+        """The thickness and material of each ply on these sides, by the name of its size in the geometry."""
+        named = {}
+        for side in sides:
+            plies = merged(getattr(self, side) or [], self.below_material if side == "below" else self.above_material)
+            named.update(zip(ply_names(side, len(plies)), plies))
+        return named
+
+    def height(self, side: str) -> float:
+        """Of all the plies on one of SIDES; 0 if it has none."""
+        return sum((size.value for size, _ in self.stack(side).values()), 0.0)
+
+    @property
+    def materials(self) -> set[str]:
+        masks = [self.mask.material] if self.mask else []
+        return {*masks, *(material for _, material in self.stack(*SIDES).values())}
+
+    @property
+    def has_plane(self) -> bool:
+        return self.planes is None
+
+    @property
+    def is_covered(self) -> bool:
+        """Whether anything lies on its copper, which no finish then reaches."""
+        return bool(self.above or self.cover or self.mask)
 
     @property
     def auto(self) -> str | None:
@@ -96,13 +125,19 @@ class Section(Strict):
             if self.kind == kind and getattr(self, key) is None:
                 raise ValueError(f"a {kind} section needs `{key}`, {meaning}. Add it")
             if self.kind != kind and getattr(self, key) is not None:
-                raise ValueError(f"`{key}` belongs to a {kind} section, and this is a {self.kind}. Correct one of them")
+                cure = "Correct one of them" + ", or write `cover` for an embedded line" * (key == "above")
+                raise ValueError(f"`{key}` belongs to a {kind} section, and this is a {self.kind}. {cure}")
         if self.kind == "stripline" and self.mask:
             raise ValueError("a stripline has no solder mask. Remove `mask`")
-        if self.kind != "stripline" and self.core == "above":
+        if self.kind == "stripline" and self.cover:
+            raise ValueError("`cover` is for a line with no upper plane. List a stripline's plies under `above`")
+        if not (self.above or self.cover) and self.core == "above":
             raise ValueError("an outer line has its foot on the dielectric below it. Remove `core`")
         if self.kind != "stripline" and self.above_material != LAMINATE:
-            raise ValueError("only a stripline has `above_material`. Use `mask` for a coating")
+            raise ValueError(
+                "only a stripline has `above_material`. Use `mask` for a coating, or for an embedded line "
+                "`cover: [{thickness: ..., material: ...}]`"
+            )
         if (self.count > 1) != bool(self.spacing) or len(self.width) not in (1, self.count):
             raise ValueError(
                 "several traces need `spacing`, and one `width` or one for each. "
@@ -110,6 +145,22 @@ class Section(Strict):
             )
         if self.top_width and not 0.2 <= self.top_width.value / self.width[0].value <= 2:
             raise ValueError("`top_width` must be 0.2 to 2 times `width`. Check both")
+        return self
+
+    @model_validator(mode="after")
+    def _fits_its_layers(self) -> Self:
+        if self.planes:
+            raise ValueError(
+                "`planes` names layers of a `stackup`, for a section with a `layer`. Add it, or remove this"
+            )
+        if not self.has_plane and self.kind != "coplanar":
+            raise ValueError(f"a {self.kind} needs its plane. Only `kind: coplanar`, with a `gap`, takes `planes: []`")
+        if not self.has_plane and "plane_thickness" in self.model_fields_set:
+            raise ValueError("with `planes: []` there is no plane. Remove `plane_thickness`")
+        for side, usual in (("below", self.below_material), ("above", self.above_material)):
+            plies = getattr(self, side) or []
+            if usual != LAMINATE and all(ply.material not in (None, usual) for ply in plies):
+                raise ValueError(f"each ply of `{side}` names another material than `{side}_material`. Remove that key")
         return self
 
 
@@ -170,6 +221,8 @@ class Line(Strict):
             raise ValueError("`plating` lies on the exposed faces of a microstrip or coplanar `section`. Give one")
         if self.section and self.section.kind == "microstrip" and self.foil.upper_plane:
             raise ValueError("a microstrip has no upper plane. Remove `upper_plane` from `foil`")
+        if self.section and not self.section.has_plane and self.foil.lower_plane:
+            raise ValueError("with `planes: []` there is no lower plane. Remove `lower_plane` from `foil`")
         if self.mode and self.section and self.section.count != 2:
             raise ValueError("`mode` belongs to a pair. Give the section its `spacing`, or remove `mode`")
         return self
@@ -219,8 +272,6 @@ class Description(Strict):
                     f"line '{line.name}' uses the foil `{min(unknown)}`. Write rough or smooth, or add it to `foils`, "
                     f"as in `foils: {{{min(unknown)}: {{}}}}`"
                 )
-            if section := line.section:
-                used = {section.below_material, section.above_material, section.mask.material if section.mask else AIR}
-                if unknown := used - {AIR, LAMINATE, *self.materials}:
-                    raise ValueError(f"line '{line.name}' uses the material `{unknown.pop()}`. Add it to `materials`")
+            if line.section and (unknown := line.section.materials - {AIR, LAMINATE, *self.materials}):
+                raise ValueError(f"line '{line.name}' uses the material `{min(unknown)}`. Add it to `materials`")
         return self

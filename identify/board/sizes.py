@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
+from ...models.fields.geometry import SIDES
 from ..readers.units import Quantity
 from .board import Board
 from .schema import Line
 
-_SHARED = ("thickness", "below", "above", "plane_thickness", "mask")
+_SHARED = ("thickness", *SIDES, "plane_thickness", "mask")  # how their keys start
 
 
 class Unknown(NamedTuple):
@@ -22,18 +23,27 @@ def _stated(line: Line) -> dict[str, Quantity]:
         return {}
     widths = section.width if len({width.value for width in section.width}) > 1 else section.width[:1]
     stated = {f"width{index + 1}" if index else "width": width for index, width in enumerate(widths)}
-    keys = ("top_width", "thickness", "below", "above", "spacing", "gap", "plane_thickness")
-    stated |= {key: getattr(section, key) for key in keys if getattr(section, key)}
-    return stated | ({"mask": section.mask.thickness} if section.mask else {})
+    sizes = {
+        "top_width": section.top_width,
+        "thickness": section.thickness,
+        **{name: size for name, (size, _) in section.stack(*SIDES).items()},
+        "spacing": section.spacing,
+        "gap": section.gap,
+        "plane_thickness": section.plane_thickness if section.has_plane else None,
+        "mask": section.mask and section.mask.thickness,
+    }
+    return stated | {key: size for key, size in sizes.items() if size}
 
 
 def unknowns(board: Board, line: Line) -> list[Unknown]:
     """Each width is its own. A layer's size written alike is one, named after its first line unless all share it."""
     found, sizes = [], board.geometry(line).sizes
+    stated = {one.name: _stated(one) for one in board.lines}
     for key, quantity in _stated(line).items():
-        having = [one for one in board.lines if key in _stated(one)]
-        alike = [one for one in having if _stated(one)[key] == quantity] if key in _SHARED else [line]
-        name = key if key in _SHARED and len(alike) == len(having) else f"{alike[0].name}.{key}"
+        having = [one for one in board.lines if key in stated[one.name]]
+        is_shared = key.startswith(_SHARED)
+        alike = [one for one in having if stated[one.name][key] == quantity] if is_shared else [line]
+        name = key if is_shared and len(alike) == len(having) else f"{alike[0].name}.{key}"
         moves = {"undercut": -0.5} if key == "top_width" else {key: 1.0}
         if moves.keys() <= sizes.keys():
             found.append(Unknown(name, key, quantity, moves))

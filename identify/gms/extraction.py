@@ -112,7 +112,7 @@ def _impedances(board: Board, line: Line, channel: Channel, ohms: float, notices
 
 def _check_finish(board: Board, line: Line, notices: Notices) -> None:
     finish = line.finish or board.description.finish or ""
-    outer = not line.section or line.section.kind != "stripline"
+    outer = not line.section or not (line.section.above or line.section.cover)
     modelled = "nickel" in plated_layers(board, line, from_finish=True)
     named = re.search(r"enig|enepig|nickel|hard.?gold|\bni(\b|au|pd|p\b)", finish, re.IGNORECASE)
     if line.plating or not outer or not (modelled or named):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...models.constants import REFERENCE_FREQUENCY
+from ...models.fields.geometry import SIDES
 from ..assumptions.settings import Assume
 from ..board.board import Board
 from ..board.schema import Line
@@ -20,14 +21,14 @@ from .targets import Figure, Target, reach_in, target_frequencies, targets_of
 Row = dict[str, Any]
 LOSS, DELAY, IMPEDANCE = QUANTITIES
 REACH = "reach_in"
-_ETCHED, _PRESSED = ("width", "spacing", "gap"), ("thickness", "below", "above")
+_ETCHED, _PRESSED = ("width", "spacing", "gap"), ("thickness", *SIDES)
 
 
 def _usual_tolerances(board: Board, line: Line, usual: Assume) -> list[Tolerance]:
     """For the main sizes that state none."""
     found = []
     for one in unknowns(board, line) if line.section else ():
-        if one.quantity.tolerance is None and one.key in (*_ETCHED, *_PRESSED):
+        if one.quantity.tolerance is None and (one.key in _ETCHED or one.key.startswith(_PRESSED)):
             metres = usual.usual_width if one.key in _ETCHED else usual.usual_size * one.quantity.value
             found.append(size_tolerance(one, min(metres, one.quantity.value / 4)))
     return found

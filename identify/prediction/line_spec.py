@@ -17,12 +17,6 @@ from ..board.schema import Line
 from .estimate import Estimate
 
 
-def _geometry(stored: Mapping[str, Any] | None) -> Geometry | None:
-    if stored is None:
-        return None
-    return Geometry(**{**stored, "widths": tuple(stored["widths"]), "anisotropic": tuple(stored["anisotropic"])})
-
-
 @dataclass(frozen=True)
 class LineSpec:
     """With no geometry it is a line in `material`: at its measured impedance if it has `copper`, else at 50 ohm."""
@@ -45,8 +39,8 @@ class LineSpec:
     def from_dict(cls, stored: Mapping[str, Any]) -> "LineSpec":
         plating, common = stored.get("plating"), stored.get("common")
         nested = {
-            "geometry": _geometry(stored["geometry"]),
-            "solved_at": _geometry(stored["solved_at"]),
+            "geometry": stored["geometry"] and Geometry.from_dict(stored["geometry"]),
+            "solved_at": stored["solved_at"] and Geometry.from_dict(stored["solved_at"]),
             "rough_foils": tuple(stored.get("rough_foils", ONE_FOIL)),
             "process": tuple(stored.get("process", ())),
             "plating": plating and Plating(plating["name"], tuple(plating["metals"])),

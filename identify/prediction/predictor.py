@@ -96,7 +96,7 @@ class LinePredictor:
         static = line_model.capacitance(tables.energies.at(adjustment.sizes), permittivities, layout.traces)
         return (
             line_model.series_impedance(layout, tables, excess, adjustment),
-            line_model.shunt_admittance(layout, tables, static, permittivities[0], adjustment),
+            line_model.shunt_admittance(layout, tables, static, permittivities, adjustment),
         )
 
     def gamma(self, estimate: Estimate | None = None, **adjustments: Array) -> np.ndarray:

@@ -17,7 +17,7 @@ FREQUENCY, GEOMETRY, MOISTURE = "frequency", "geometry", "moisture"
 _SAME_FREQUENCY = 1.001
 _SAME_KELVIN = 5.0  # a room's own changes
 _MOST_OCTAVES_BELOW = 3  # further down the loss is the copper's resistance, which is no less certain
-_KINDS = {"stripline": "stripline", "microstrip": "microstrip", "coplanar": "coplanar line"}
+_PLANELESS = "unbacked coplanar line"
 
 
 class Departure(NamedTuple):
@@ -40,12 +40,19 @@ def _between(low: float, high: float, unit: str, scale: float = 1.0) -> str:
     return f"{' to '.join(ends)} {unit}".strip()
 
 
+def _kind(geometry: Geometry) -> str:
+    """In words. A cover, or the lack of a plane, puts the field elsewhere, and so makes another kind."""
+    kind = {"coplanar": "coplanar line"}.get(geometry.kind, geometry.kind) if geometry.has_plane else _PLANELESS
+    return f"embedded {kind}" if geometry.cover else kind
+
+
 def _sizes(geometry: Geometry) -> dict[str, list[float]]:
-    """`height` is to the nearest plane, and `clearance` to the nearest copper beside a trace."""
+    """`height` is to the nearest plane, or with none to the grounds; `clearance` is to the copper beside a trace."""
+    heights = (geometry.below, geometry.above) if geometry.has_plane else (geometry.gap,)
     return {
         "width": list(geometry.widths),
         "thickness": [geometry.thickness],
-        "height": [min(filter(None, (geometry.below, geometry.above)), default=np.inf)],
+        "height": [min(filter(None, heights), default=np.inf)],
         "clearance": list(filter(None, (geometry.spacing, geometry.gap))),
     }
 
@@ -66,16 +73,17 @@ class Validity:
     used_at: Mapping[str, float]  # the temperature and the moisture that a design asks for
 
     def _of_kind(self, kind: str) -> list[Geometry]:
-        return [section for section in self.sections if section.kind == kind]
+        return [section for section in self.sections if _kind(section) == kind]
 
     def _other_lines(self, geometry: Geometry | None) -> list[tuple[Departure, np.ndarray]]:
         """Each with the shares that it adds to the bands of loss, delay and impedance."""
         if geometry is None or not self.sections:
             return []
-        found, alike = [], self._of_kind(geometry.kind)
+        found, alike = [], self._of_kind(_kind(geometry))
         if not alike:
-            seen = " and ".join(dict.fromkeys(f"{_KINDS[section.kind]}s" for section in self.sections))
-            text = f"a {_KINDS[geometry.kind]}, where only {seen} were measured"
+            seen = " and ".join(dict.fromkeys(f"{_kind(section)}s" for section in self.sections))
+            kind = _kind(geometry)
+            text = f"{'an' if kind[0] in 'aeiou' else 'a'} {kind}, where only {seen} were measured"
             found.append((Departure(GEOMETRY, text), np.array(USUAL["other_kind"])))
         spans = _spans(alike or self.sections)
         for name, sizes in _sizes(geometry).items():
@@ -158,11 +166,12 @@ class Validity:
     def described(self) -> dict[str, str]:
         """The range in words, by subject."""
         lines = []
-        for kind in dict.fromkeys(section.kind for section in self.sections):
+        for kind in dict.fromkeys(map(_kind, self.sections)):
             width, thickness, height = (
                 _between(*_spans(self._of_kind(kind))[name], "um", 1e6) for name in ("width", "thickness", "height")
             )
-            lines.append(f"{_KINDS[kind]}s {width} wide and {thickness} thick, {height} from the nearest plane")
+            ground = "the grounds" if _PLANELESS in kind else "the nearest plane"
+            lines.append(f"{kind}s {width} wide and {thickness} thick, {height} from {ground}")
         conditions = self.conditions
         moisture = [
             f"{name} {_between(*conditions.span(name), '')}" for name in conditions.trends if name != TEMPERATURE

@@ -13,6 +13,7 @@ PORTS = 64
 LINES = 64
 FILES_PER_LINE = 64
 TRACES = 8
+PLIES = 64  # on one side of a trace
 LOWEST_TOP = 1e6  # Hz; a sweep that ends below this, or above the next, has the wrong unit
 HIGHEST_TOP = 2e12
 YAML_DEPTH = 16

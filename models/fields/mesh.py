@@ -62,7 +62,8 @@ def _marks(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
     far, edge = FAR_BOUNDARY * geometry.plane_breadth, geometry.plane_breadth / 2
     fine = min(FIRST_CELL, geometry.thickness / 50, min(geometry.widths) / 200)
     # Little current reaches the edges and the backs of planes, unless the planes are narrow.
-    remote = geometry.plane_thickness * min(1.0, 1e-4 * (edge / (geometry.span / 2 + geometry.below)) ** 2 + 0.01)
+    ground = geometry.plane_thickness or geometry.thickness
+    remote = ground * min(1.0, 1e-4 * (edge / (geometry.span / 2 + geometry.below)) ** 2 + 0.01)
     xs, ys = [], []
     for metal in geometry.metals():
         box, slopes = metal.box, _slopes(geometry, metal)
@@ -71,12 +72,15 @@ def _marks(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
         for y in (box.bottom, box.top):
             faces_trace = 0 <= y <= geometry.below + geometry.thickness + geometry.above
             ys.append((y, fine if faces_trace else remote, 0.0))
-    if geometry.mask:
+    if geometry.mask and not geometry.cover:
         sides = [side for side in xs if abs(side[0]) < edge]
         outward = [-1 if any(x == metal.box.left for metal in geometry.metals()) else 1 for x, _, _ in sides]
         cell = geometry.mask / 4
         xs += [(x + sign * geometry.mask, cell, slope) for (x, _, slope), sign in zip(sides, outward)]
         ys += [(geometry.below + geometry.mask + rise, cell, 0.0) for rise in (0, geometry.thickness)]
+    # The field has no corner at a flat face between dielectrics, which so needs a line but no finer cells.
+    flat = [box for box, _ in geometry.dielectrics() if box.right == np.inf]
+    ys += [(y, far, 0.0) for box in flat for y in (box.bottom, box.top) if abs(y) < np.inf]
     if len(geometry.widths) == 1:
         xs.append((0.0, far, 0.0))
     xs += [(-far, far, 0.0), (far, far, 0.0)]
@@ -113,9 +117,9 @@ class Mesh:
         for box, material in geometry.dielectrics():
             self.material[self._inside(box)] = material
         self.material[self.conductor != NO_METAL] = None
-        # No glass cloth reaches into the layer of a stripline's traces.
+        # No glass cloth reaches into the layer of embedded traces.
         layer = Box(-np.inf, np.inf, geometry.below, geometry.below + geometry.thickness)
-        self.resin = self._inside(layer) & (geometry.kind == "stripline")
+        self.resin = self._inside(layer) & geometry.is_embedded
 
     def _inside(self, box: Box) -> np.ndarray:
         x, y = self.x.centres[:, None], self.y.centres

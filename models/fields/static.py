@@ -45,6 +45,8 @@ class Electrostatics:
             return vacuum[:, :0]
         typical = np.where(is_air, 1.0, 3.0)
         samples = [typical] if is_air.any() else []
+        if any(ply.material == AIR for ply in self.mesh.geometry.plies):  # in series with the rest, it counts for more
+            samples.append(typical**2)
         samples += [typical * (1 + 1.5 * unit) for unit in np.eye(len(is_air))[~is_air]]
         changes = np.hstack([self.potentials(quadrature, sample) - vacuum for sample in samples])
         changes[self.system.free] = np.linalg.qr(changes[self.system.free])[0]

@@ -51,7 +51,7 @@ def one_for_each_layer(job: Job, layers: list[list[Layup]]) -> dict[str, FoilSlo
         reference = layer[0].reference
         if not is_rough(job, reference):
             continue
-        curves = reference.surface[: len(faces_of(reference.spec))]
+        curves = reference.surface[np.isin(FACES, faces_of(reference.spec))]
         name = unused("copper", foils)
         place = f"all the copper of {line_names(layup.reference for layup in layer)}"
         foils[name] = FoilSlot(place, curves.mean(axis=0), _trust(curves))
@@ -66,8 +66,8 @@ def _rough_faces(job: Job, layup: Layup) -> list[_Face]:
     planes = spec.geometry.plane_conductivity if spec.geometry else 1.0
     return [
         _Face(layup, name, foil, curve, planes if name in _PLANE_FACES else 1.0)
-        for name, foil, curve in zip(faces_of(spec), spec.foils, surface)
-        if coated or curve.any()
+        for name, foil, curve in zip(FACES, spec.foils, surface)
+        if name in faces_of(spec) and (coated or curve.any())
     ]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ....models.constants import REFERENCE_FREQUENCY
-from ....models.fields.geometry import FACES, LAMINATE
+from ....models.fields.geometry import AIR, FACES, LAMINATE
 from ...base.errors import InputError
 from ...base.output import slug
 from ...prediction.line_spec import LineSpec
@@ -22,9 +22,14 @@ def _filling(spec: LineSpec) -> list[str]:
     geometry = spec.geometry
     if geometry is None:
         return [spec.material]
-    if geometry.kind == "stripline":
-        return list(dict.fromkeys([geometry.below_material, geometry.above_material]))
-    return [geometry.below_material]
+    materials = list(dict.fromkeys(ply.material for ply in geometry.stack("below", "above").values()))
+    if geometry.cover or (geometry.kind != "stripline" and geometry.plies and AIR in materials):
+        raise InputError(
+            f"line '{spec.name}' has {'a cover' if geometry.cover else 'air among its plies'}, which this tool's one "
+            "substrate cannot stand for. Use format=touchstone for the line itself, format=pyedb for all its layers, "
+            "or line= to match another."
+        )
+    return materials
 
 
 class Plan:

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ....models.fields.geometry import AIR, FACES
+from ....models.fields.geometry import AIR, FACES, SIDES
 from ...base.output import slug
 from ...prediction.line_spec import LineSpec
 from ...prediction.predictor import LinePredictor, PerMetre
@@ -74,10 +74,8 @@ def dielectrics_by_place(spec: LineSpec) -> dict[str, str]:
     geometry = spec.geometry
     if geometry is None:
         return {"below": spec.material}
-    places = {"below": geometry.below_material}
-    if geometry.kind == "stripline":
-        places["above"] = geometry.above_material
-    elif geometry.mask:
+    places = {name: ply.material for name, ply in geometry.stack(*SIDES).items()}
+    if geometry.mask:
         places["mask"] = geometry.mask_material
     return {place: material for place, material in places.items() if material != AIR}
 
@@ -85,6 +83,8 @@ def dielectrics_by_place(spec: LineSpec) -> dict[str, str]:
 def faces_of(spec: LineSpec) -> tuple[str, ...]:
     if spec.geometry and spec.geometry.kind == "microstrip":
         return FACES[:3]
+    if spec.geometry and not spec.geometry.has_plane:
+        return tuple(face for face in FACES if face != "lower_plane")
     return FACES
 
 
@@ -95,7 +95,10 @@ def line_names(references: Iterable[Reference]) -> str:
 def _layer_key(reference: Reference) -> tuple[Any, ...]:
     """Equal for lines that differ only in their widths and spacings."""
     spec, geometry = reference.spec, reference.spec.geometry
-    heights = (geometry.kind, geometry.thickness, geometry.below, geometry.above, geometry.mask) if geometry else ()
+    heights = ()
+    if geometry:
+        plies = geometry.stack(*SIDES).values()
+        heights = (geometry.kind, geometry.thickness, geometry.mask, geometry.has_plane, geometry.fill_material, *plies)
     return (*heights, *dielectrics_by_place(spec).items(), reference.surface.round(9).tobytes())
 
 

@@ -27,9 +27,9 @@ def _kicad_layers(plan: Plan, dielectrics: Mapping[str, Flat]) -> list[str]:
             if place == "mask":
                 layer = '"F.Mask" (type "Top Solder Mask")'
             else:
-                layer = f'"dielectric {len(rows) + 1}" (type "{"core" if place == "below" else "prepreg"}")'
+                layer = f'"dielectric {len(rows) + 1}" (type "{"core" if place.startswith("below") else "prepreg"}")'
             if spec.geometry:
-                layer += f" (thickness {getattr(spec.geometry, place) * 1e3:.6g})"
+                layer += f" (thickness {spec.geometry.sizes[place] * 1e3:.6g})"
             one = dielectrics[name]
             rows[name] = f'(layer {layer} (material "{name}") (epsilon_r {one.dk:.6g}) (loss_tangent {one.df:.6g}))\n'
     return list(rows.values())

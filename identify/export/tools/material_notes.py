@@ -68,6 +68,8 @@ def _stack_notes(plan: Plan) -> list[str]:
         places = _places(layer[0])
         if len(plan.dielectrics) > 1:
             notes.append(f"For {names}, use {_placement(places)}.")
+        if (geometry := layer[0].reference.spec.geometry) and not geometry.has_plane:
+            notes.append(f"There is no plane under {names}: in the tool, leave air below the substrate.")
         substrate = next(iter(layer[0].dielectrics.values()))
         materials = plan.dielectrics[substrate].materials
         if len(materials) > 1:

@@ -46,7 +46,8 @@ def _sheets(plan: Plan) -> list[str]:
     for layup in plan.layups:
         geometry = layup.reference.spec.geometry
         sheets.append((*metals[0], geometry.thickness if geometry else _USUAL_THICKNESS))
-        sheets.append((*metals[-1], geometry.plane_thickness if geometry else _USUAL_THICKNESS))
+        ground = (geometry.plane_thickness or geometry.thickness) if geometry else _USUAL_THICKNESS
+        sheets.append((*metals[-1], ground))
     return [
         f'<ConductingSheet Name="{name}_{metres * 1e6:.4g}um" Conductivity="{sigma:.6g}" Thickness="{metres:.6g}"/>\n'
         for name, sigma, metres in dict.fromkeys(sheets)

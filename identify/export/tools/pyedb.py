@@ -70,15 +70,20 @@ def _huray(foil: Roughness | None) -> dict[str, Any]:
 def _layers(layup: Layup, foils: Mapping[str, Roughness], metals: list[str]) -> list[dict[str, Any]]:
     """From the top down. A line with no section has no thicknesses."""
     spec = layup.reference.spec
+    geometry = spec.geometry
     places = {place: layup.dielectrics[material] for place, material in dielectrics_by_place(spec).items()}
-    below = places.get("below", AIR)
-    beside = places.get("above") or places.get("mask") or (AIR if spec.geometry else below)
 
     def thickness(size: str) -> dict[str, str]:
-        return {"thickness": f"{getattr(spec.geometry, size) * 1e6:.6g}um"} if spec.geometry else {}
+        return {"thickness": f"{geometry.sizes[size] * 1e6:.6g}um"} if geometry else {}
 
     def dielectric(place: str, material: str) -> dict[str, Any]:
         return {"name": place, "type": "dielectric", "material": material, **thickness(place)}
+
+    def plies(*sides: str) -> list[dict[str, Any]]:
+        """From the trace outwards."""
+        if geometry is None:
+            return [dielectric(sides[0], places.get("below", AIR))]
+        return [dielectric(place, places.get(place, AIR)) for place in geometry.stack(*sides)]
 
     def metal(name: str, material: str, fill: str, size: str) -> dict[str, Any]:
         by_side = {
@@ -91,13 +96,18 @@ def _layers(layup: Layup, foils: Mapping[str, Roughness], metals: list[str]) -> 
         layer = {"name": name, "type": "signal", "material": material, "fill_material": fill}
         return layer | thickness(size) | {"roughness": roughness}
 
-    layers = []
-    if spec.geometry is None or spec.geometry.kind == "stripline":
-        layers += [metal("upper_plane", metals[-1], beside, "plane_thickness"), dielectric("above", beside)]
-    elif "mask" in places:
-        layers.append(dielectric("mask", beside))
-    layers += [metal("trace", metals[0], beside, "thickness") | _etching(layup), dielectric("below", below)]
-    return [*layers, metal("lower_plane", metals[-1], below, "plane_thickness")]
+    below, over = plies("below"), plies("above", "cover")
+    if "mask" in places:
+        over.append(dielectric("mask", places["mask"]))
+    beside = over[0]["material"] if over else AIR
+    if geometry and geometry.fill_material:
+        beside = below[0]["material"]
+    layers = [*over[::-1], metal("trace", metals[0], beside, "thickness") | _etching(layup), *below]
+    if geometry is None or geometry.kind == "stripline":
+        layers.insert(0, metal("upper_plane", metals[-1], over[-1]["material"], "plane_thickness"))
+    if geometry is None or geometry.has_plane:
+        layers.append(metal("lower_plane", metals[-1], below[-1]["material"], "plane_thickness"))
+    return layers
 
 
 def _read(plan: Plan, texts: Texts) -> Stack:
@@ -151,7 +161,8 @@ def pyedb(job: Job) -> Draft:
             f"{_file_name(n)} for {line_names(one.reference for one in layer)}" for n, layer in enumerate(plan.layers)
         ]
         notes.append(f"Each file has every material, and one stack-up: {'; '.join(held)}.")
-    if any("mask" in dielectrics_by_place(layup.reference.spec) for layup in plan.layups):
+    sections = [layup.reference.spec.geometry for layup in plan.layups]
+    if any(section and section.mask and not section.cover for section in sections):
         notes.append("The errors assume a mask that follows the outline of the traces. EDB fills their whole layer.")
     values = by_name({name: {"dk": one.dk, "df": one.df} for name, one in dielectrics.items()})
     values["conductivity"] = plan.conductivity

@@ -48,8 +48,9 @@ def _pattern(board: Board) -> Line:
 
 def limits_of(board: Board, narrowest: float | None, widest: float | None, longest: float) -> Limits:
     """The widths default to a range that suits the stack-up of the first rough line."""
-    below = board.geometry(_pattern(board)).below
-    limits = Limits(narrowest or 0.6 * below, widest or 4 * below, longest)
+    geometry = board.geometry(_pattern(board))
+    to_ground = geometry.below if geometry.has_plane else geometry.gap
+    limits = Limits(narrowest or 0.6 * to_ground, widest or 4 * to_ground, longest)
     if limits.narrowest >= limits.widest:
         raise InputError("min_width must lie below max_width. Correct one.")
     return limits

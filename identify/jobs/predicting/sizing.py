@@ -8,7 +8,7 @@ import numpy as np
 from ....models.constants import C0, MU0, REFERENCE_FREQUENCY
 from ...base.errors import InputError
 from ...board.board import Board
-from ...board.schema import Line
+from ...board.schema import Line, Section
 from ...prediction.bands import line_figures
 from ...prediction.model import MaterialModel
 
@@ -25,6 +25,10 @@ def _rounded(metres: float, digits: int) -> float:
     return float(f"{metres:.{digits}g}")
 
 
+def _heights(section: Section) -> list[float]:
+    return [height for side in ("below", "above") if (height := section.height(side))]
+
+
 @dataclass
 class _Search:
     """Newton's method in log size and log impedance. Each step solves one section, which comes with its slopes."""
@@ -39,9 +43,11 @@ class _Search:
         """From the capacitance of parallel plates, with rough terms for the fringe and for the other trace."""
         section = self.line.section
         assert section
-        heights = [size.value for size in (section.below, section.above) if size]
+        heights = _heights(section)
         thickness, size = section.thickness.value, 1.5 * min(heights)
-        if self.key == "width":
+        if section.gap and not section.has_plane:
+            size = 2 * section.gap.value
+        elif self.key == "width":
             is_inner = len(heights) == 2
             fringe = 1.8 + 6 * thickness / (sum(heights) + thickness) if is_inner else 2.7
             coupling = (thickness + 0.3 * min(heights)) / section.spacing.value if section.spacing else 0.0
@@ -66,7 +72,9 @@ class _Search:
         size = min(self.misses, key=lambda size: abs(self.misses[size]))
         if abs(miss := self.misses[size]) < 10 * _OHMS_WITHIN:
             return size
-        if self.key == "width":
+        if self.key == "width" and self.line.section and not self.line.section.has_plane:
+            cure = f"make the gaps {'wider' if miss < 0 else 'narrower'}"
+        elif self.key == "width":
             cure = f"move the planes {'further from' if miss < 0 else 'nearer to'} the trace"
         else:
             cure = f"make the traces {'narrower' if miss < 0 else 'wider'}"
@@ -85,7 +93,9 @@ def _search(board: Board, line: Line) -> _Search | None:
     tolerance = (section.spacing if section.auto == "spacing" and section.spacing else section.width[0]).tolerance
     # Etching cannot make a feature much finer than the copper is thick.
     least = max(_FINEST, thickness) + (abs(etch.value) if etch else 0.0) + (tolerance or 0.0)
-    height = min(size.value for size in (section.below, section.above) if size)
+    height = min(_heights(section))
+    if section.gap and not section.has_plane:
+        height = section.gap.value  # the grounds beside it are its planes
     most = float(np.clip(_MOST_HEIGHTS[section.auto] * height, 2 * least, 0.05))
     if section.plane_breadth:
         most = min(most, max(section.plane_breadth / 2 / section.count, least))

@@ -170,8 +170,8 @@ def causality_plot(model: MaterialModel, band: tuple[float, float]) -> Plot | No
 
 
 def _section_panel(name: str, geometry: Geometry, reach: float, colours: dict[str, str]) -> Panel:
-    cover = geometry.above + geometry.plane_thickness if geometry.above else geometry.below
-    bottom, top = -geometry.plane_thickness, geometry.below + geometry.thickness + cover
+    over = geometry.above + geometry.plane_thickness if geometry.above else geometry.cover + geometry.below
+    bottom, top = -(geometry.plane_thickness or geometry.below / 4), geometry.below + geometry.thickness + over
 
     def shape(box: Box, ink: str, legend: str = "", inset: float = 0.0) -> Curve:
         left, right, low, high = np.clip(box, [-reach, -reach, bottom, bottom], [reach, reach, top, top])
