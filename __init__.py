@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     )
     from .identify.jobs.export import export
     from .identify.jobs.results.result import Result, load_result
+    from .identify.jobs.stackup import stackup
     from .identify.prediction.model import MaterialModel
     from .models.loss_table import causalize
 
@@ -49,6 +50,7 @@ __all__ = [
     "repeat",
     "section",
     "simulate",
+    "stackup",
     "sweep",
 ]
 
@@ -60,6 +62,7 @@ _OTHER_HOMES = {
     "causalize": ".models.loss_table",
     "export": ".identify.jobs.export",
     "load_result": ".identify.jobs.results.result",
+    "stackup": ".identify.jobs.stackup",
 }
 
 

@@ -47,6 +47,13 @@ def write_files(folder: Path, files: Mapping[str, str | bytes], stale: Iterable[
         ) from error
 
 
+def spare(source: Path | None, folder: Path, names: Iterable[str]) -> None:
+    """Refuse to write over the file that a job has read, even with overwrite=true."""
+    for path in (folder / name for name in names):
+        if source and source.exists() and path.exists() and path.samefile(source):
+            raise InputError(f"{path} is the file that was read, which is never written over. Choose another out=.")
+
+
 def json_text(content: Any) -> str:
     """Indented, but with each list of numbers on one row."""
     text = json.dumps(content, indent=1, allow_nan=False)

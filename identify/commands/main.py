@@ -17,6 +17,7 @@ from ..report.warning_text import WithoutRepeats
 COMMANDS = {
     "demo": "simulate a three-width board, identify it, and print found against true",
     "init FOLDER": "draft a board file for the Touchstone files in a folder",
+    "stackup FILE": "show what is understood of a design's or a fabricator's stack-up",
     "fit BOARD": "identify the dielectric and the roughness",
     "extract BOARD": "propagation constants and GMS-parameters alone",
     "simulate BOARD": "write the files that a board names, from stated materials or model=RUN",

@@ -1,9 +1,10 @@
 """Columns of a CSV file as spreadsheets and instruments save it: any separator, title rows, decimal commas."""
 
 import csv
+import io
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -32,6 +33,16 @@ def _key(heading: str) -> str:
 
 def cells_of(line: str, separator: str) -> list[str]:
     return next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
+
+
+def csv_rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Every row as it stands, with the number of its last line. A quoted cell may hold line ends."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, [cell.strip() for cell in cells]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: not valid CSV ({error}). Save it again.") from None
 
 
 def is_number(cell: str) -> bool:

@@ -19,3 +19,5 @@ HIGHEST_TOP = 2e12
 YAML_DEPTH = 16
 YAML_NODES = 50_000  # with aliases expanded
 LAYERS = 400  # of a stack-up
+DESIGN_FILE_BYTES = 2_000_000_000  # which is read as a stream, as far as its stack-up
+STACKUP_BYTES = 10_000_000  # of a stack-up's table or JSON, or of the part of a design that describes it

@@ -12,10 +12,10 @@ from .archives import unpacked
 
 _LARGE = 20_000_000  # bytes
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _LOOKALIKES = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": ""}
 
@@ -30,14 +30,21 @@ def _likeliest(path: Path, raw: bytes) -> str:
     return reading.encoding
 
 
-def _decoded(path: Path, raw: bytes, code_page: Chooser | None = None) -> str:
+def wide_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32, by the first bytes. Decoding keeps any byte-order mark."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding)
+            return encoding
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         sample = raw[offset:400:2]
         if sample.count(0) > 0.8 * len(sample):
-            return raw.decode(encoding)
+            return encoding
+    return None
+
+
+def _decoded(path: Path, raw: bytes, code_page: Chooser | None = None) -> str:
+    if encoding := wide_encoding(raw):
+        return raw.decode(encoding)
     if len(raw) > _LARGE:
         return raw.removeprefix(codecs.BOM_UTF8).decode("latin-1")  # one emoji would make every character four bytes
     try:

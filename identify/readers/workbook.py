@@ -31,6 +31,8 @@ _NUMBER_FORM = re.compile(rf"(?P<before>{_WORDS})(?P<digits>[#0?][#0?,.]*)(?P<ex
 class Sheet(NamedTuple):
     name: str
     rows: list[list[str]]  # from row 1 and column A
+    part: str = ""  # its file in the workbook's archive
+    repeated: frozenset[tuple[int, int]] = frozenset()  # the row and column of each cell that a merged one fills
 
 
 def cell_name(row: int, column: int) -> str:
@@ -150,11 +152,11 @@ def _merged_ranges(path: Path, archive: zipfile.ZipFile, sheet: Any) -> list[str
     return ranges
 
 
-def _fill_merged(path: Path, rows: list[list[str]], ranges: list[str], first_row: int) -> None:
-    """Under the headings, a value that is merged down several rows belongs to each."""
+def _fill_merged(path: Path, rows: list[list[str]], ranges: list[str], first_row: int) -> set[tuple[int, int]]:
+    """Under the headings, a value that is merged down several rows belongs to each. Returns the cells so filled."""
     from openpyxl.utils import range_boundaries  # loads openpyxl
 
-    cells = 0
+    cells, filled = 0, set()
     for merged in ranges:
         left, top, _, bottom = (int(edge or 1) - 1 for edge in range_boundaries(merged))
         if not first_row <= top < len(rows) or left >= len(rows[top]):
@@ -162,9 +164,12 @@ def _fill_merged(path: Path, rows: list[list[str]], ranges: list[str], first_row
         covered = rows[top + 1 : bottom + 1]
         if (cells := cells + len(covered) * (left + 1 + len(rows[top][left]))) > _MOST_CELLS:
             raise _over(path, f"{_MOST_CELLS:,} cells")
-        for row in filter(None, covered):
-            row += [""] * (left + 1 - len(row))
-            row[left] = rows[top][left]
+        for number, row in enumerate(covered, top + 1):
+            if row:
+                row += [""] * (left + 1 - len(row))
+                row[left] = rows[top][left]
+                filled.add((number, left))
+    return filled
 
 
 def _sheet_with(path: Path, is_header: Callable[[list[str]], bool], as_shown: bool) -> Sheet | None:
@@ -187,10 +192,10 @@ def _sheet_with(path: Path, is_header: Callable[[list[str]], bool], as_shown: bo
         return None
     sheet, start = found[0]
     rows = list(_rows(path, sheet, as_shown))
-    _fill_merged(path, rows, _merged_ranges(path, zipfile.ZipFile(content), sheet), start + 1)
+    repeated = _fill_merged(path, rows, _merged_ranges(path, zipfile.ZipFile(content), sheet), start + 1)
     while not rows[-1]:
         rows.pop()
-    return Sheet(sheet.title, rows)
+    return Sheet(sheet.title, rows, sheet._worksheet_path, frozenset(repeated))
 
 
 def read_sheet(path: Path, is_header: Callable[[list[str]], bool], as_shown: bool = False) -> Sheet | None:

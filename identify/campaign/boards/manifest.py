@@ -1,8 +1,6 @@
 """A manifest: a CSV file or a workbook that gives each board its lot, its temperature and any labels."""
 
 import contextlib
-import csv
-import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator
@@ -12,6 +10,7 @@ from typing import NamedTuple
 from ...base import code_pages
 from ...base.errors import InputError, Notices, log
 from ...readers import units
+from ...readers.columns import csv_rows
 from ...readers.text import read_text
 from ...readers.workbook import cell_name, is_workbook, read_sheet
 from ..board_summary import Origin
@@ -75,12 +74,8 @@ def _table_in(rows: Iterator[_Row], separator: str) -> _Table | None:
 
 
 def _csv_rows(path: Path, text: str, separator: str) -> Iterator[_Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    try:
-        for number, cells in enumerate(reader):
-            yield _Row(f"{path}, line {reader.line_num}", number, [cell.strip() for cell in cells])
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: not valid CSV ({error}). Save it again.") from None
+    for number, (line, cells) in enumerate(csv_rows(path, text, separator)):
+        yield _Row(f"{path}, line {line}", number, cells)
 
 
 def _warn_of_code_page(table: _Table, readings: list[code_pages.Reading], notices: Notices) -> None:

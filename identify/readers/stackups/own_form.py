@@ -16,6 +16,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from ...base.errors import InputError
 from .. import size_limits, units
 from ..document import Place, read_yaml
@@ -98,7 +100,7 @@ def _layer(written: Any, place: Place, materials: Mapping[str, dict[str, Any]], 
     if len(words) != 1:
         raise _Fault(place, f"a layer gives its thickness under one of {', '.join(KINDS)}. Write it {_EXAMPLE}")
     word, kind = words[0], KINDS[words[0]]
-    entry = _mapping(written, place, (word, "name", "alias", "material", *_OWN_KEYS[kind]))
+    entry = _mapping(written, place, (word, "name", "alias", "note", "material", *_OWN_KEYS[kind]))
     if (plane := str(entry.get("plane", False)).lower()) not in ("true", "false", "yes", "no"):
         raise _Fault((*place, "plane"), "this is true or false. Correct it")
     count[kind] += 1
@@ -117,6 +119,7 @@ def _layer(written: Any, place: Place, materials: Mapping[str, dict[str, Any]], 
         foil=_text(entry, "foil", place),
         is_plane=plane in ("true", "yes"),
         alias=_text(entry, "alias", place),
+        note=_text(entry, "note", place),
         **numbers,
     )
 
@@ -177,6 +180,7 @@ def written_layer(layer: Layer) -> dict[str, Any]:
         "conductivity": layer.conductivity,
         "foil": layer.foil,
         "plane": layer.is_plane,
+        "note": layer.note,
     }
     return {key: value for key, value in entry.items() if value}
 
@@ -185,3 +189,7 @@ def written(stackup: Stackup) -> dict[str, Any]:
     """Plain data from which `stackup_from` makes the same layers and finish, for storing."""
     finish = {"finish": stackup.finish} if stackup.finish else {}
     return finish | {"layers": [written_layer(layer) for layer in stackup.layers]}
+
+
+def yaml_text(stackup: Stackup) -> str:
+    return yaml.safe_dump(written(stackup), default_flow_style=None, sort_keys=False, allow_unicode=True, width=1000)

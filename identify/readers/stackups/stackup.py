@@ -28,6 +28,7 @@ class Layer:
     foil: str | None = None  # its type or roughness, in the file's words
     is_plane: bool = False  # whether the file calls it one
     alias: str | None = None  # a second name in the file, such as the user's own for KiCad's In1.Cu
+    note: str | None = None  # what an earlier export said of it: whether a coupon saw it
 
 
 @dataclass(frozen=True)

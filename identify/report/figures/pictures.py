@@ -96,6 +96,9 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         axes.xaxis.set_minor_locator(NullLocator())
     if panel.x_ticks:
         axes.set_xticks([x for x, _ in panel.x_ticks], [one_line(name) for _, name in panel.x_ticks])
+    if panel.y_ticks:
+        axes.set_yticks([y for y, _ in panel.y_ticks], [one_line(name) for _, name in panel.y_ticks])
+        axes.grid(False)
     if panel.to_scale:
         axes.set_aspect("equal")
         axes.grid(False)
@@ -130,7 +133,8 @@ def draw(plot: Plot, figure: Figure) -> Figure:
         left = column * _WIDTH / plot.columns + _LEFT
         bottom = height - legend_height - (row + 1) * plot.row_height + _BOTTOM
         tall = max(plot.row_height - _TOP - _BOTTOM - own_height, 40)
-        place = (left / _WIDTH, bottom / height, width / _WIDTH, tall / height)
+        names = _LEGEND_LETTER * max((len(name) for _, name in panel.y_ticks), default=0)
+        place = ((left + names) / _WIDTH, bottom / height, (width - names) / _WIDTH, tall / height)
         axes = figure.axes[number] if number < len(figure.axes) else figure.add_axes(place)
         axes.set_position(place)
         _draw_panel(axes, panel)
@@ -164,7 +168,9 @@ def _reused_figure(kinds_of_axes: tuple[tuple[bool, ...], ...]) -> Figure:
 def picture(plot: Plot, form: Literal["png", "svg"] = "png") -> bytes:
     with plot_style():
         figure = _reused_figure(
-            tuple((one.log_x, one.to_scale, one.own_legend, bool(one.x_ticks)) for one in plot.panels)
+            tuple(
+                (one.log_x, one.to_scale, one.own_legend, bool(one.x_ticks), bool(one.y_ticks)) for one in plot.panels
+            )
         )
         figure.legends.clear()
         for axes in figure.axes:

@@ -40,6 +40,7 @@ class Panel:
     to_scale: bool = False
     own_legend: bool = False  # otherwise the plot has one for all its panels
     x_ticks: Sequence[tuple[float, str]] = ()  # names in place of numbers
+    y_ticks: Sequence[tuple[float, str]] = ()
 
     def axis_ranges(self) -> tuple[Span, Span]:
         x = span_of([curve.x for curve in self.curves])

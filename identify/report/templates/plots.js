@@ -80,7 +80,15 @@ function axesOf(panel) {
     x.values = (_, ticks) => ticks.map((tick) => names.get(tick));
     x.grid = { show: false };
   }
-  return [x, { ...axis, size: MARGIN.left, space: 25 }];
+  const y = { ...axis, size: MARGIN.left, space: 25 };
+  if (panel.y_ticks.length) {
+    const names = new Map(panel.y_ticks);
+    y.size = 20 + 7 * Math.max(...[...names.values()].map((name) => name.length));
+    y.splits = (_chart, _axis, low, high) => [...names.keys()].filter((tick) => low <= tick && tick <= high);
+    y.values = (_, ticks) => ticks.map((tick) => names.get(tick));
+    y.grid = { show: false };
+  }
+  return [x, y];
 }
 
 function nearestPoint(chart, curves, event) {

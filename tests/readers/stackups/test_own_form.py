@@ -1,7 +1,6 @@
 """Our own form of a stack-up."""
 
 import pytest
-
 from gmsfit.identify.base.errors import InputError
 from gmsfit.identify.readers.stackups.formats import read_stackup
 from gmsfit.identify.readers.stackups.own_form import stackup_from, written

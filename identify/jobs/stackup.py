@@ -1,0 +1,62 @@
+"""What is understood of a stack-up's file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..base.errors import Notices
+from ..base.output import Files, output_folder, spare, write_files
+from ..readers.stackups.formats import read_stackup
+from ..readers.stackups.own_form import yaml_text
+from ..readers.stackups.stackup import Layer, Stackup
+from ..report.pages import page
+from ..report.stackup_view import stackup_plot, stackup_sentences, stackup_table
+from ..report.text import aligned
+
+
+@dataclass(frozen=True, repr=False)
+class ShownStackup:
+    stackup: Stackup
+    warnings: Notices
+
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        """Those that lines are made of, from the top, in SI. None stands for what the file does not state."""
+        return self.stackup.built
+
+    @property
+    def name(self) -> str:
+        return self.stackup.source.name if self.stackup.source else "inline"
+
+    def html(self) -> str:
+        warned: dict[str, list[str]] = {}
+        for code, message in self.warnings:
+            warned.setdefault(code, []).append(message)
+        view = {"rows": stackup_table(self.stackup), "picture": stackup_plot(self.stackup)}
+        return page("stackup.html", name=self.name, sentences=stackup_sentences(self.stackup), warned=warned, **view)
+
+    def save(self, folder: str | Path, overwrite: bool = False, report: bool = True) -> Path:
+        """Write the layers as stackup.yaml, to complete by hand, and with `report` stackup.html and stackup.png."""
+        folder = output_folder(folder, overwrite, "stackup")
+        files: Files = {"stackup.yaml": yaml_text(self.stackup)}
+        if report:
+            from ..report.figures.pictures import picture  # loads Matplotlib
+
+            files |= {"stackup.html": self.html(), "stackup.png": picture(stackup_plot(self.stackup))}
+        spare(self.stackup.source, folder, files)
+        write_files(folder, files)
+        return folder
+
+    def __repr__(self) -> str:
+        return f"<Stack-up {self.name}: {', '.join(layer.name for layer in self.stackup.copper)}>"
+
+    def __str__(self) -> str:
+        opening, *rest = stackup_sentences(self.stackup)
+        return "\n\n".join(filter(None, [opening, aligned(stackup_table(self.stackup)), "\n".join(rest)]))
+
+
+def stackup(file: str | Path, zone: str | None = None) -> ShownStackup:
+    """The layers of a design's or a fabricator's file. `zone` chooses among those of a rigid-flex board."""
+    found, notices = read_stackup(Path(file), zone), Notices()
+    for notice in found.notices:
+        notices.add(*notice)
+    return ShownStackup(found, notices)
