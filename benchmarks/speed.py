@@ -140,7 +140,7 @@ def optimizer() -> None:
 
 def _direct_solves(mesh: Mesh, frequency: np.ndarray) -> np.ndarray:
     """R of one trace, by a sparse LU at each frequency."""
-    eddy = EddyCurrents(mesh)
+    eddy = EddyCurrents(mesh, *mesh.symmetries())
     stiffness, mass, averages, conductances = eddy.matrices(Quadrature(mesh.vertices(mesh.geometry)))
     places = (np.repeat(mesh.elements, 9, axis=1).ravel(), np.tile(mesh.elements, 9).ravel())
     inner = np.setdiff1d(np.arange(mesh.size), mesh.far_nodes)

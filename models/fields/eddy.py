@@ -9,19 +9,24 @@ import numpy as np
 from ..constants import COPPER, MU0
 from .elements import SHAPE, BandedSystem, Quadrature, apply, element_slopes, gram, scatter
 from .geometry import GROUND
-from .mesh import NO_METAL, Mesh
+from .mesh import NO_METAL, Mesh, Symmetry
 
 SHIFTS = (2e4, 2e6, 1e8, 4e9, 1e11)  # Hz, in copper
 KRYLOV_STEPS = 4
 
 
 class EddyCurrents:
-    def __init__(self, mesh: Mesh) -> None:
+    """Its matrices are by the traces that the symmetry drives."""
+
+    def __init__(self, mesh: Mesh, symmetry: Symmetry) -> None:
         self.mesh = mesh
-        traces = len(mesh.geometry.widths)
-        self.members = np.array([mesh.conductor == index for index in (*range(traces), GROUND)])[..., None]
-        self.conductivity = np.tensordot([1.0] * traces + [mesh.geometry.plane_conductivity], self.members, 1)
-        self.loops = np.vstack([np.eye(traces), -np.ones(traces)])  # each trace returns through the ground
+        self.fixed = np.append(mesh.far_nodes, symmetry.zero_nodes)
+        # A trace returns through the ground; in an odd field through its image, and the ground has no voltage.
+        traces, returns = symmetry.traces, [] if symmetry.is_odd else [GROUND]
+        self.members = np.array([mesh.conductor == index for index in (*traces, *returns)])[..., None]
+        self.loops = np.vstack([np.eye(len(traces)), -np.ones((len(returns), len(traces)))])
+        relative = np.where(mesh.conductor == GROUND, mesh.geometry.plane_conductivity, 1.0)
+        self.conductivity = (relative * (mesh.conductor != NO_METAL))[:, None]
         self.share = 0.5 if mesh.mirrored else 1.0  # the two halves are in parallel
 
     def matrices(self, quadrature: Quadrature) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -33,7 +38,7 @@ class EddyCurrents:
 
     def basis(self, quadrature: Quadrature) -> np.ndarray:
         stiffness, mass, averages, conductances = self.matrices(quadrature)
-        system = BandedSystem(self.mesh, self.mesh.far_nodes)
+        system = BandedSystem(self.mesh, self.fixed)
         vectors = []
         for shift in SHIFTS:
             scale = 2 * np.pi * shift * MU0 * COPPER

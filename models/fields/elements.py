@@ -18,6 +18,8 @@ _LAGRANGE_SLOPE = np.stack([4 * _POINTS - 3, 4 - 8 * _POINTS, 4 * _POINTS - 1], 
 SHAPE = np.kron(_LAGRANGE, _LAGRANGE)
 _SHAPE_U, _SHAPE_V = np.kron(_LAGRANGE_SLOPE, _LAGRANGE), np.kron(_LAGRANGE, _LAGRANGE_SLOPE)
 _U, _V = np.repeat(_POINTS, 3), np.tile(_POINTS, 3)
+_MIDDLE, _RIM = 4, np.array([0, 1, 2, 3, 5, 6, 7, 8])  # an element's nodes
+_PAIRS = np.tril_indices(len(_RIM))
 
 
 def _outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -46,18 +48,17 @@ def gram(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 
 class Quadrature:
-    """The mesh placed at given vertices."""
+    """The mesh placed at given vertices. Its rows are level, so only the sides of an element may slope."""
 
     def __init__(self, vertices: np.ndarray) -> None:
-        (x_u, x_v), (y_u, y_v) = _vertex_slopes(vertices[0]), _vertex_slopes(vertices[1])
-        determinant = x_u * y_v - x_v * y_u
-        self.area = determinant * _WEIGHTS
-        self._to_x = (y_v / determinant, -y_u / determinant)
-        self._to_y = (-x_v / determinant, x_u / determinant)
+        x_u, x_v = _vertex_slopes(vertices[0])
+        y_v = np.diff(vertices[1, 1:]).reshape(-1, 1)
+        self.area = x_u * y_v * _WEIGHTS
+        self._u_by_x, self._u_by_y, self._v_by_y = 1 / x_u, -x_v / (x_u * y_v), 1 / y_v
 
     def gradient(self, slopes: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         along_u, along_v = slopes
-        return self._to_x[0] * along_u + self._to_x[1] * along_v, self._to_y[0] * along_u + self._to_y[1] * along_v
+        return self._u_by_x * along_u, self._u_by_y * along_u + self._v_by_y * along_v
 
     def vertex_gradient(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.gradient(_vertex_slopes(values))
@@ -65,8 +66,8 @@ class Quadrature:
     def stiffness(self, in_x: np.ndarray | float = 1.0, in_y: np.ndarray | float = 1.0) -> np.ndarray:
         """Element matrices (elements, 81) of the Laplacian, with a coefficient for each direction."""
         x, y = self.area * in_x, self.area * in_y
-        (xu, xv), (yu, yv) = self._to_x, self._to_y
-        factors = np.hstack([x * xu**2 + y * yu**2, x * xv**2 + y * yv**2, x * xu * xv + y * yu * yv])
+        along_u = x * self._u_by_x**2 + y * self._u_by_y**2
+        factors = np.hstack([along_u, y * self._v_by_y**2, y * self._u_by_y * self._v_by_y])
         mixed = _outer(_SHAPE_U, _SHAPE_V) + _outer(_SHAPE_V, _SHAPE_U)
         return factors @ np.vstack([_outer(_SHAPE_U, _SHAPE_U), _outer(_SHAPE_V, _SHAPE_V), mixed])
 
@@ -85,20 +86,41 @@ def apply(mesh: Mesh, matrices: np.ndarray, fields: np.ndarray) -> np.ndarray:
 
 
 class BandedSystem:
-    """Factorises symmetric positive matrices on one mesh, with the `fixed` nodes held at zero."""
+    """Factorises symmetric positive matrices on one mesh, with the `fixed` nodes held at zero.
+
+    An element's middle node belongs to it alone, and is eliminated first. That narrows the band by a quarter.
+    """
 
     def __init__(self, mesh: Mesh, fixed: np.ndarray) -> None:
         self.free = np.ones(mesh.size, dtype=bool)
         self.free[fixed] = False
-        rows, columns = np.repeat(mesh.elements, 9, axis=1).ravel(), np.tile(mesh.elements, 9).ravel()
-        self._entries = np.flatnonzero((rows >= columns) & self.free[rows] & self.free[columns])
-        offsets, columns = (rows - columns)[self._entries], columns[self._entries]
-        self._shape = (mesh.size, int(offsets.max()) + 1)
-        self._places = columns * self._shape[1] + offsets
+        self._middles, self._rims = mesh.elements[:, _MIDDLE], mesh.elements[:, _RIM]
+        self._in_band = self.free.copy()
+        self._in_band[self._middles] = False
+        numbers = np.where(self._in_band, np.cumsum(self._in_band) - 1, -1)[self._rims]
+        rows, columns = numbers[:, _PAIRS[0]].ravel(), numbers[:, _PAIRS[1]].ravel()
+        offsets, columns = abs(rows - columns), np.minimum(rows, columns)
+        self._entries = np.flatnonzero(columns >= 0)
+        self._shape = (int(self._in_band.sum()), int(offsets[self._entries].max()) + 1)
+        self._places = (columns * self._shape[1] + offsets)[self._entries]
 
     def factorise(self, matrices: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        band = np.bincount(self._places, matrices.ravel()[self._entries], self._shape[0] * self._shape[1])
-        band = band.reshape(self._shape).T
-        band[0, ~self.free] = 1.0
-        factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
-        return lambda load: cho_solve_banded((factor, True), load * self.free[:, None], check_finite=False)
+        is_free = self.free[self._middles]
+        to_rim = matrices[:, 9 * _MIDDLE + _RIM]
+        compliance = (is_free / np.where(is_free, matrices[:, 10 * _MIDDLE], 1.0))[:, None]
+        shares = to_rim * compliance
+        on_rims = matrices[:, 9 * _RIM[_PAIRS[0]] + _RIM[_PAIRS[1]]] - shares[:, _PAIRS[0]] * to_rim[:, _PAIRS[1]]
+        band = np.bincount(self._places, on_rims.ravel()[self._entries], self._shape[0] * self._shape[1])
+        factor = cholesky_banded(band.reshape(self._shape).T, overwrite_ab=True, lower=True, check_finite=False)
+
+        def solve(load: np.ndarray) -> np.ndarray:
+            on_middles, field = load[self._middles], np.zeros(load.shape)
+            passed = [
+                np.bincount(self._rims.ravel(), (shares * one[:, None]).ravel(), len(load)) for one in on_middles.T
+            ]
+            left = (load - np.transpose(passed))[self._in_band]
+            field[self._in_band] = cho_solve_banded((factor, True), left, check_finite=False)
+            field[self._middles] = compliance * on_middles - np.einsum("er,erf->ef", shares, field[self._rims])
+            return field
+
+        return solve

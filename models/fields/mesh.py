@@ -4,6 +4,8 @@ The corners of all boxes form a coarse grid. Every fine node is a fixed blend of
 receding face is a smooth motion of one mesh, and differences between solutions carry no remeshing noise.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .geometry import FACES, GROUND, Box, Geometry, Metal
@@ -32,7 +34,11 @@ class _Axis:
         positions, cells = marks[:, 0], marks[:, 1]
         kept: list[int] = []
         for index, position in enumerate(positions):
-            if position >= start and all(abs(position - positions[other]) > merge_within for other in kept):
+            if (
+                marks[index, 3]
+                and position >= start
+                and all(abs(position - positions[other]) > merge_within for other in kept)
+            ):
                 kept.append(index)
         self.kept = sorted(kept, key=lambda index: positions[index])
         self.lines = positions[self.kept]
@@ -57,43 +63,61 @@ def _slopes(geometry: Geometry, metal: Metal) -> tuple[float, float]:
     return slope * (metal.box.left > -edge), -slope * (metal.box.right < edge)
 
 
+def _is_symmetric(geometry: Geometry) -> bool:
+    """Unequal traces are not, even in a symmetric order: each width is then a size that moves alone."""
+    return len(set(geometry.widths)) == 1
+
+
 def _marks(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of (position, cell size wanted there, slope) in x and in y, metal first."""
+    """Rows of (position, cell size wanted there, slope, whether it takes a line) in x and in y, metal first."""
     far, edge = FAR_BOUNDARY * geometry.plane_breadth, geometry.plane_breadth / 2
     fine = min(FIRST_CELL, geometry.thickness / 50, min(geometry.widths) / 200)
     # Little current reaches the edges and the backs of planes, unless the planes are narrow.
     ground = geometry.plane_thickness or geometry.thickness
     remote = ground * min(1.0, 1e-4 * (edge / (geometry.span / 2 + geometry.below)) ** 2 + 0.01)
-    xs, ys = [], []
+    sides, ys = [], []
     for metal in geometry.metals():
         box, slopes = metal.box, _slopes(geometry, metal)
         for x, slope in zip((box.left, box.right), slopes):
-            xs.append((x, fine if abs(x) < edge else 4 * remote, slope))
+            sides.append((x, fine if abs(x) < edge else 4 * remote, slope, True))
         for y in (box.bottom, box.top):
             faces_trace = 0 <= y <= geometry.below + geometry.thickness + geometry.above
-            ys.append((y, fine if faces_trace else remote, 0.0))
+            ys.append((y, fine if faces_trace else remote, 0.0, True))
+    xs = [(0.0, far, 0.0, _is_symmetric(geometry)), *sides]
     if geometry.mask and not geometry.cover:
-        sides = [side for side in xs if abs(side[0]) < edge]
-        outward = [-1 if any(x == metal.box.left for metal in geometry.metals()) else 1 for x, _, _ in sides]
-        cell = geometry.mask / 4
-        xs += [(x + sign * geometry.mask, cell, slope) for (x, _, slope), sign in zip(sides, outward)]
-        ys += [(geometry.below + geometry.mask + rise, cell, 0.0) for rise in (0, geometry.thickness)]
+        cell, lefts = geometry.mask / 4, [metal.box.left for metal in geometry.metals()]
+        for x, _, slope, _ in (side for side in sides if abs(side[0]) < edge):
+            outward = -1 if x in lefts else 1
+            clearance = min(ahead for other, *_ in sides if (ahead := outward * (other - x)) > 0)
+            # Coats that meet fill the space between them, and their sloping faces would cross.
+            is_open = clearance > 2.002 * (geometry.mask + max(-geometry.undercut, 0))
+            xs.append((x + outward * geometry.mask, cell, slope, is_open))
+        ys += [(geometry.below + geometry.mask + rise, cell, 0.0, True) for rise in (0, geometry.thickness)]
     # The field has no corner at a flat face between dielectrics, which so needs a line but no finer cells.
     flat = [box for box, _ in geometry.dielectrics() if box.right == np.inf]
-    ys += [(y, far, 0.0) for box in flat for y in (box.bottom, box.top) if abs(y) < np.inf]
-    if len(geometry.widths) == 1:
-        xs.append((0.0, far, 0.0))
-    xs += [(-far, far, 0.0), (far, far, 0.0)]
-    ys += [(-far, far, 0.0), (far, far, 0.0)]
-    return np.array(xs), np.array(ys)
+    ys += [(y, far, 0.0, True) for box in flat for y in (box.bottom, box.top) if abs(y) < np.inf]
+    ends = [(-far, far, 0.0, True), (far, far, 0.0, True)]
+    return np.array(xs + ends), np.array(ys + ends)
+
+
+class Symmetry(NamedTuple):
+    """A kind of field that can be solved apart from the others: even or odd on a half mesh, or any on a whole one."""
+
+    traces: list[int]  # those in the mesh that it drives
+    pattern: np.ndarray  # (all traces, driven ones): the voltage of each, for 1 V on a driven one
+    zero_nodes: np.ndarray  # the axis, for an odd field
+
+    @property
+    def is_odd(self) -> bool:
+        return len(self.zero_nodes) > 0
 
 
 class Mesh:
-    """Nine-node quadrilaterals. With `mirrored`, a single trace is meshed for x >= 0 alone."""
+    """Nine-node quadrilaterals. With `mirrored`, a symmetric section is meshed for x >= 0 alone."""
 
     def __init__(self, geometry: Geometry, mirrored: bool = True) -> None:
         self.geometry = geometry
-        self.mirrored = mirrored and len(geometry.widths) == 1
+        self.mirrored = mirrored and _is_symmetric(geometry)
         xs, ys = _marks(geometry)
         metals = geometry.metals()
         traces = [metal.box[:2] for metal in metals if metal.conductor != GROUND]
@@ -121,6 +145,18 @@ class Mesh:
         layer = Box(-np.inf, np.inf, geometry.below, geometry.below + geometry.thickness)
         self.resin = self._inside(layer) & geometry.is_embedded
 
+    def symmetries(self) -> list[Symmetry]:
+        count, axis = len(self.geometry.widths), self.numbers[0]
+        each = np.eye(count)
+        if not self.mirrored:
+            return [Symmetry(list(range(count)), each, axis[:0])]
+        even, odd = list(range(count // 2, count)), list(range((count + 1) // 2, count))
+        both = [
+            Symmetry(even, np.maximum(each, each[::-1])[:, even], axis[:0]),
+            Symmetry(odd, (each - each[::-1])[:, odd], axis),
+        ]
+        return [symmetry for symmetry in both if symmetry.traces]
+
     def _inside(self, box: Box) -> np.ndarray:
         x, y = self.x.centres[:, None], self.y.centres
         return ((box.left < x) & (x < box.right) & (box.bottom < y) & (y < box.top)).ravel()
@@ -133,7 +169,7 @@ class Mesh:
         xs, ys = _marks(geometry)
         xs, y = xs[self.x.kept], ys[self.y.kept, 0]
         height = np.clip(y - geometry.below, 0, geometry.thickness)
-        x = xs[:, :1] + xs[:, 2:] * (geometry.thickness - height if geometry.core_above else height)
+        x = xs[:, :1] + xs[:, 2:3] * (geometry.thickness - height if geometry.core_above else height)
         return self._refined(np.stack([x, np.broadcast_to(y, x.shape)]))
 
     def recessions(self, geometry: Geometry) -> np.ndarray:

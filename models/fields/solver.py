@@ -1,5 +1,7 @@
 """From a geometry to its Solution."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -7,7 +9,7 @@ from ..constants import MU0
 from .eddy import EddyCurrents
 from .elements import Quadrature
 from .geometry import Geometry
-from .mesh import Mesh
+from .mesh import Mesh, Symmetry
 from .solution import SIZE_STEP, Solution
 from .static import Electrostatics
 
@@ -16,13 +18,8 @@ def _with_neighbours(geometry: Geometry) -> list[Geometry]:
     return [geometry, *(geometry.resized({name: size * np.exp(SIZE_STEP)}) for name, size in geometry.sizes.items())]
 
 
-@threadpool_limits.wrap(limits=1)  # threads slow matrices this small
-def solve(geometry: Geometry) -> Solution:
-    """Solve a cross-section, and its neighbours in each size on the same mesh and basis."""
-    mesh = Mesh(geometry)
-    statics, eddy = Electrostatics(mesh), EddyCurrents(mesh)
-    sections = _with_neighbours(geometry)
-    quadratures = [Quadrature(mesh.vertices(section)) for section in sections]
+def _solved_for(mesh: Mesh, symmetry: Symmetry, sections: list[Geometry], quadratures: list[Quadrature]) -> Solution:
+    statics, eddy = Electrostatics(mesh, symmetry), EddyCurrents(mesh, symmetry)
     vacuums = statics.vacuum_potentials(quadratures)
     corrections, sampled = statics.corrections(quadratures[0], vacuums[0]), eddy.sample(eddy.basis(quadratures[0]))
     rows = []
@@ -33,22 +30,55 @@ def solve(geometry: Geometry) -> Solution:
     return Solution(*(np.array(column) for column in zip(*rows)))
 
 
+def _joined_impedances(parts: Sequence[np.ndarray], patterns: list[np.ndarray]) -> np.ndarray:
+    """By trace, from the matrices of each symmetry that give voltages from currents or charges."""
+    return np.sum([pattern @ part @ pattern.T for part, pattern in zip(parts, patterns)], axis=0)
+
+
+def _joined_energies(parts: Sequence[np.ndarray], patterns: list[np.ndarray]) -> np.ndarray:
+    """By trace, and then by the corrections of one symmetry after another."""
+    traces = len(patterns[0])
+    counts = [part.shape[-1] - pattern.shape[1] for part, pattern in zip(parts, patterns)]
+    of_traces, *of_corrections = np.split(np.eye(traces + sum(counts)), np.cumsum([traces, *counts[:-1]]))
+    amounts = [np.vstack([np.linalg.pinv(one) @ of_traces, own]) for one, own in zip(patterns, of_corrections)]
+    return np.sum([amount.T @ part @ amount for part, amount in zip(parts, amounts)], axis=0)
+
+
+@threadpool_limits.wrap(limits=1)  # threads slow matrices this small
+def solve(geometry: Geometry) -> Solution:
+    """Solve a cross-section, and its neighbours in each size on the same mesh and basis."""
+    mesh, sections = Mesh(geometry), _with_neighbours(geometry)
+    quadratures = [Quadrature(mesh.vertices(section)) for section in sections]
+    parts = [_solved_for(mesh, symmetry, sections, quadratures) for symmetry in mesh.symmetries()]
+    patterns = [symmetry.pattern for symmetry in mesh.symmetries()]
+    return Solution(
+        energies=_joined_energies([part.energies for part in parts], patterns),
+        inverse_widths=_joined_impedances([part.inverse_widths for part in parts], patterns),
+        dc_resistance=_joined_impedances([part.dc_resistance for part in parts], patterns),
+        time_constants=np.hstack([part.time_constants for part in parts]),
+        couplings=np.hstack([part.couplings @ pattern.T for part, pattern in zip(parts, patterns)]),
+        weave_energies=_joined_energies([part.weave_energies for part in parts], patterns),
+    )
+
+
 @threadpool_limits.wrap(limits=1)
 def inductances(geometry: Geometry, skin_depth: float) -> np.ndarray:
     """(sections, n, n): L with smooth copper, then with each size times exp(SIZE_STEP). It is a fraction of `solve`."""
-    mesh = Mesh(geometry)
-    statics, quadratures = Electrostatics(mesh), [Quadrature(mesh.vertices(one)) for one in _with_neighbours(geometry)]
-    (vacuum,) = statics.vacuum_potentials(quadratures[:1])  # the energy is least, so one field serves the neighbours
-    external = np.linalg.inv([statics.energies(quadrature, vacuum)[0].sum(0) for quadrature in quadratures])
-    return MU0 * (external + skin_depth / 2 * statics.inverse_widths(quadratures[0], vacuum, geometry).sum(0))
+    mesh, parts = Mesh(geometry), []
+    quadratures = [Quadrature(mesh.vertices(section)) for section in _with_neighbours(geometry)]
+    for symmetry in mesh.symmetries():
+        statics = Electrostatics(mesh, symmetry)
+        (vacuum,) = statics.vacuum_potentials(quadratures[:1])  # the energy is least, so it serves the neighbours too
+        external = np.linalg.inv([statics.energies(quadrature, vacuum)[0].sum(0) for quadrature in quadratures])
+        parts.append(external + skin_depth / 2 * statics.inverse_widths(quadratures[0], vacuum, geometry).sum(0))
+    return MU0 * _joined_impedances(parts, [symmetry.pattern for symmetry in mesh.symmetries()])
 
 
 @threadpool_limits.wrap(limits=1)
 def potentials(geometry: Geometry, permittivities: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The vertices, and on them the potential with these dielectrics and in vacuum. Traces alternate ±1 V."""
     mesh = Mesh(geometry, mirrored=False)
-    vertices, statics, drive = mesh.vertices(geometry), Electrostatics(mesh), (-1.0) ** np.arange(len(geometry.widths))
-    loaded, vacuum = (
-        statics.potentials(Quadrature(vertices), values) @ drive for values in (permittivities, permittivities**0)
-    )
+    vertices, drive = mesh.vertices(geometry), (-1.0) ** np.arange(len(geometry.widths))
+    statics, quadrature = Electrostatics(mesh, *mesh.symmetries()), Quadrature(vertices)
+    loaded, vacuum = (statics.potentials(quadrature, values) @ drive for values in (permittivities, permittivities**0))
     return vertices, loaded[mesh.numbers[::2, ::2]], vacuum[mesh.numbers[::2, ::2]]

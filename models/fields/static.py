@@ -4,18 +4,19 @@ import numpy as np
 
 from .elements import BandedSystem, Quadrature, apply, element_slopes, gram
 from .geometry import AIR, Geometry
-from .mesh import NO_METAL, Mesh
+from .mesh import NO_METAL, Mesh, Symmetry
 
 
 class Electrostatics:
-    def __init__(self, mesh: Mesh) -> None:
+    """Its matrices are by the traces that the symmetry drives."""
+
+    def __init__(self, mesh: Mesh, symmetry: Symmetry) -> None:
         self.mesh = mesh
-        self.traces = len(mesh.geometry.widths)
         self.copies = 2 if mesh.mirrored else 1
-        self.system = BandedSystem(mesh, mesh.elements[mesh.conductor != NO_METAL].ravel())
-        self.drive = np.zeros((mesh.size, self.traces))
-        for trace in range(self.traces):
-            self.drive[mesh.elements[mesh.conductor == trace], trace] = 1.0
+        self.system = BandedSystem(mesh, np.append(mesh.elements[mesh.conductor != NO_METAL], symmetry.zero_nodes))
+        self.drive = np.zeros((mesh.size, len(symmetry.traces)))
+        for column, trace in enumerate(symmetry.traces):
+            self.drive[mesh.elements[mesh.conductor == trace], column] = 1.0
         # For each term of the energy, which elements it weighs in x and in y.
         self.regions = np.array(
             [

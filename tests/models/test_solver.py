@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +8,10 @@ from gmsfit.identify.board.board import load_board
 from gmsfit.models import line
 from gmsfit.models.constants import COPPER, EPS0, MU0
 from gmsfit.models.copper import conductors
+from gmsfit.models.fields import mesh
+from gmsfit.models.fields.elements import Quadrature
 from gmsfit.models.fields.geometry import Geometry
+from gmsfit.models.fields.solver import inductances, solve
 from scipy.special import ellipk
 from support import shared
 
@@ -160,6 +164,38 @@ def test_slopes_predict_a_section_solved_afresh(size):
     shifts = np.log(exact.sizes / near.sizes)
     np.testing.assert_allclose(near.internal.at(np.append(shifts, 0)).real, exact.internal.value.real, rtol=1e-3)
     np.testing.assert_allclose(near.energies.at(shifts), exact.energies.value, rtol=5e-4)
+
+
+@pytest.mark.parametrize("traces", [2, 3])
+def test_even_and_odd_halves_give_what_the_whole_mesh_gives(traces, monkeypatch):
+    for name, coarse in (("FIRST_CELL", 1.0), ("GROWTH", 6.0), ("GROWTH_IN_METAL", 6.0)):
+        monkeypatch.setattr(mesh, name, coarse)
+    geometry = Geometry("coplanar", (1e-4,) * traces, 3e-5, 1e-4, spacing=8e-5, gap=1e-4, undercut=6e-6)
+    geometry = replace(geometry, plane_conductivity=0.7)
+
+    def figures():
+        """Each for the section, and then its slopes by the sizes."""
+        solution, permittivities = solve(geometry), [np.array([4 - 0.1j]), np.ones(1)]
+        rows = [
+            np.array([line.capacitance(energies, permittivities, traces) for energies in solution.energies]),
+            conductors.eddy(solution, np.array([1e4, 1e7, 1e9]), COPPER),
+            solution.inverse_widths.sum(1),
+            inductances(geometry, 2e-6),
+        ]
+        return [np.concatenate([one[:1], (one[1:] - one[0]) / 1e-4]) for one in rows]
+
+    halves = figures()
+    monkeypatch.setattr("gmsfit.models.fields.solver.Mesh", lambda geometry: mesh.Mesh(geometry, mirrored=False))
+    for ours, whole in zip(halves, figures()):
+        np.testing.assert_allclose(ours, whole, rtol=0, atol=1e-4 * abs(whole[0]).max())
+
+
+@pytest.mark.parametrize("spacing", [30e-6, 40e-6, 50e-6])
+@pytest.mark.parametrize("undercut", [12e-6, -6e-6])
+@pytest.mark.parametrize("second", [100e-6, 120e-6])
+def test_masks_that_meet_between_sloped_traces_fold_no_element(spacing, undercut, second):
+    geometry = Geometry("microstrip", (100e-6, second), 35e-6, 80e-6, spacing=spacing, undercut=undercut, mask=20e-6)
+    assert Quadrature(mesh.Mesh(geometry).vertices(geometry)).area.min() > 0
 
 
 def test_poorer_planes_raise_only_their_own_share():
