@@ -60,7 +60,8 @@ def _dress(layer: Any, like: dict[str, Any], flipped: bool) -> None:
     layer.material = like["material"]
     if like["type"] != "signal":
         return
-    layer.fill_material = like["fill_material"]
+    if "fill_material" in like:
+        layer.fill_material = like["fill_material"]
     if "etching" in like:
         layer.etch_factor = like["etching"]["factor"] * (-1 if flipped else 1)
     for side, opposite in _OPPOSITE.items():

@@ -61,7 +61,7 @@ def _dielectric(name: str, dielectric: Wideband) -> dict[str, Any]:
     }
 
 
-def _huray(foil: Roughness | None) -> dict[str, Any]:
+def huray_entry(foil: Roughness | None) -> dict[str, Any]:
     """A smooth side is written too, or it would keep the tool's own roughness."""
     radius, ratio = (foil.sr_um, surface_ratio_from_rf(foil.rf)) if foil else (0.5, 0.0)
     return {"model": "huray", "nodule_radius": f"{radius:.5g}um", "surface_ratio": float(f"{ratio:.5g}")}
@@ -92,7 +92,9 @@ def _layers(layup: Layup, foils: Mapping[str, Roughness], metals: list[str]) -> 
             for side in sides
             if layer == name and face in layup.foils
         }
-        roughness = {"enabled": bool(by_side)} | {side: _huray(by_side.get(side)) for side in ("top", "bottom", "side")}
+        roughness = {"enabled": bool(by_side)} | {
+            side: huray_entry(by_side.get(side)) for side in ("top", "bottom", "side")
+        }
         layer = {"name": name, "type": "signal", "material": material, "fill_material": fill}
         return layer | thickness(size) | {"roughness": roughness}
 

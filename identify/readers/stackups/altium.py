@@ -42,12 +42,6 @@ def _role(layer: Element, stated: dict[str, str]) -> Role:
     return _TYPES.get(layer.get("TypeId").strip("{")[:8].lower()) or (said[0] if said else "other")
 
 
-def _roughness(stackup: Element) -> str:
-    model = stackup.get("RoughnessType")
-    factor = (stackup.get("RoughnessFactorRF") or stackup.get("RoughnessFactor")).rstrip("%")
-    return "" if model in ("", "NoRoughness") else f"{model} SR {stackup.get('RoughnessFactorSR')} RF {factor}"
-
-
 def _entry(found: Found, place: Place, source: Source) -> Entry:
     layer = place.layer
     stated = {one.get("Name"): one.text.strip() for one in layer.below("Property")}
@@ -64,7 +58,7 @@ def _entry(found: Found, place: Place, source: Source) -> Entry:
     entry.df = found.number(stated.get("LossTangent"), units.PLAIN, f"{where} Df")
     at = next(filter(None, map(stated.get, FREQUENCIES)), None)
     entry.at = found.number(at, units.FREQUENCY, f"{where} frequency")
-    entry.foil = ", ".join(filter(None, [stated.get("Process"), _roughness(place.stackup)]))
+    entry.foil = stated.get("Process")
     _, entry.note = unmarked(stated.get("Note"))
     return entry
 

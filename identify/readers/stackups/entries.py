@@ -65,7 +65,9 @@ class Found:
 def unmarked(text: str | None) -> tuple[str, str | None]:
     """A text without the mark that an export added to it, and the mark's words."""
     mark = _MARKED.search(text or "")
-    return ((text or "")[: mark.start()], mark[1].replace("_", " ")) if mark else (text or "", None)
+    return (
+        ((text or "")[: mark.start()], mark[1].replace("_", " ").rstrip("0123456789")) if mark else (text or "", None)
+    )
 
 
 def _text(text: str | None) -> str | None:

@@ -17,7 +17,7 @@ _HEADINGS = {
     "dk": r"\b(dk|er|[εe] r|εr|eps(ilon)?( ?r)?)\b|diel\w* const|permittivit|介电常数|介電常數|誘電率",
     "conductivity": r"^(?!.*thermal).*conductivity",
     "tolerance": r"\btol(eran[cz]\w*)?\b|公差",
-    "foil": r"rough|(foil|copper|cu) (type|profile)|^foil$",
+    "foil": rf"^(?!{MARK}).*rough|(foil|copper|cu) (type|profile)|^foil$",
     "ignored": r"total|overall|cumul|imped|width|spac|resin|coverage|percent|toleranc",
     "weight": r"weight|\bwt\b|^(\w+ )?(copper|cu) oz$|^oz$",
     "copper": rf"\b(copper|cu|metal|foil) {_THICK}|{_THICK} (copper|cu)\b"

@@ -12,7 +12,7 @@ from .source import Source
 from .xml_tree import Element, read_tree
 
 CONDUCTIVITY_UNITS = {"MHO/CM": 100.0, "SIEMENS/M": 1.0, "S/M": 1.0, "MHO/M": 1.0, "": 1.0}
-NOTE, ROUGHNESS = MARK.upper(), f"{MARK.upper()}_ROUGHNESS"  # the comments on what an export adds
+NOTE = MARK.upper()  # the comment on the mark that an export adds
 _LENGTHS = {"MILLIMETER": "mm", "MM": "mm", "MICRON": "um", "INCH": "in"}
 _KEPT = {
     *("Ecad", "CadHeader", "Spec", "General", "Dielectric", "Conductor", "SurfaceFinish", "Finish", "Property"),
@@ -110,8 +110,6 @@ def _by_frequency(found: Found, stated: list[Element], near: float, where: str) 
 
 
 def _foil(stated: dict[str, list[Element]]) -> str:
-    if ROUGHNESS in stated:
-        return stated[ROUGHNESS][0].get("text")
     return ", ".join(
         " ".join([key.rpartition("_")[2], *(one.get(name) for name in ("text", "value", "unit", "refUnit"))]).lower()
         for key, properties in stated.items()

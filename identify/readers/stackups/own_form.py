@@ -90,7 +90,8 @@ def _numbers(entry: Mapping[str, Any], place: Place) -> dict[str, Any]:
 
 
 def _text(entry: Mapping[str, Any], key: str, place: Place) -> str | None:
-    if not isinstance(value := entry.get(key, ""), str | int | float) or len(str(value)) > 200:
+    most = 1000 if key == "note" else 200
+    if not isinstance(value := entry.get(key, ""), str | int | float) or len(str(value)) > most:
         raise _Fault((*place, key), "this must be one short text. Put it in quotes")
     return str(value).strip() or None
 

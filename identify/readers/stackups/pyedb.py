@@ -23,7 +23,7 @@ class Place(NamedTuple):
 
 
 def members(listed: Any) -> dict[str, dict[str, Any]]:
-    """Layers or materials by name. Two layers of one name stay apart."""
+    """Layers or materials, by their keys or else by their places in a list."""
     pairs = listed.items() if isinstance(listed, Mapping) else enumerate(listed if isinstance(listed, list) else [])
     return {str(key): one for key, one in pairs if isinstance(one, dict)}
 
@@ -50,7 +50,8 @@ def _roughness(layer: Mapping[str, Any]) -> str:
         sides = {side: ["huray", *(layer.get(f"{side}_{key}") for key in keys)] for side in SIDES}
     else:
         return ""
-    return ", ".join(" ".join(map(str, [side, *values])) for side, values in sides.items())
+    # Without the sides' names, so that one foil reads the same whichever way up it lies.
+    return ", ".join(sorted({" ".join(map(str, values)) for values in sides.values()}))
 
 
 def _entry(found: Found, name: str, place: Place, source: Source) -> Entry:

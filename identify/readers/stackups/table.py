@@ -25,6 +25,7 @@ _TOTAL_WITHIN = 0.15  # a total may leave out the mask and the plating
 class Place(NamedTuple):
     table: Table
     row: Row
+    has_decimal_commas: bool
 
 
 def _table(source: Source) -> Table:
@@ -82,8 +83,11 @@ class _Reader(Cells):
         sized = [one for one in self.body if any(self.text(one, kind) for kind in SIZES)]
         return not is_number(name) or not all(is_number(self.text(one, "name")) for one in sized[:3])
 
+    def place(self, row: Row) -> Place:
+        return Place(self.table, row, self.has_decimal_commas)
+
     def entry(self, row: Row, role: Role, name: str, thickness: Quantity | None) -> Entry:
-        entry = Entry(name, role, Place(self.table, row), thickness)
+        entry = Entry(name, role, self.place(row), thickness)
         described = self.text(row, "description") if role in (*PLIES, "mask", "finish") else ""
         entry.material = self.text(row, "material") or described
         entry.foil, entry.note = self.text(row, "foil"), self.text(row, "note")
@@ -101,7 +105,7 @@ class _Reader(Cells):
         if self.has_copper(row) and self.text(row, "thickness") and "diel" in self.heading(row, "thickness"):
             # The row has a copper layer and the dielectric under it.
             size = self.size(row, "copper", "weight")
-            copper = Entry(name, role if role in METALS else "copper", Place(self.table, row), size)
+            copper = Entry(name, role if role in METALS else "copper", self.place(row), size)
             copper.foil, (copper.conductivity, _) = self.text(row, "foil"), self.number(row, "conductivity")
             ply = self.entry(row, role if role in PLIES else "dielectric", "", self.size(row, "thickness"))
             copper.note = ply.note

@@ -1,0 +1,1 @@
+"""A stack-up's own file, with the identified materials written into it."""
