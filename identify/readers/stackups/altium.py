@@ -36,8 +36,6 @@ class Place(NamedTuple):
 
 
 def _role(layer: Element, stated: dict[str, str]) -> Role:
-    if layer.get("IsEnabled").lower() == "false":
-        return "other"
     said: list[Role] = ["dielectric"] if stated.get("DielectricConstant") else roles_in(layer.get("Name"))
     return _TYPES.get(layer.get("TypeId").strip("{")[:8].lower()) or (said[0] if said else "other")
 
@@ -46,6 +44,8 @@ def _entry(found: Found, place: Place, source: Source) -> Entry:
     layer = place.layer
     stated = {one.get("Name"): one.text.strip() for one in layer.below("Property")}
     where = f"{source.path}, line {layer.line}, '{layer.get('Name')}': its"
+    if layer.get("IsEnabled").lower() == "false":
+        return Entry(layer.get("Name"), "other", place)
     entry = Entry(layer.get("Name"), _role(layer, stated), place)
     size = stated.get("Thickness") or stated.get("Weight")
     entry.thickness = found.quantity(size, units.COPPER_THICKNESS, f"{where} thickness")

@@ -1,6 +1,7 @@
 """The texts and numbers in the cells of a stack-up's table, by the kind of their column."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -74,7 +75,8 @@ class Cells:
         for column in self.columns.get(kind, []):
             text = row.cells[column.index] if column.index < len(row.cells) else ""
             if words_of(text) not in ("", "n a", "na") and ours in (None, column.is_ours):
-                return text, column
+                is_numeric = kind in (*SIZES, "tolerance", "dk", "df", "at", "conductivity")
+                return unicodedata.normalize("NFKC", text).replace("\u2044", "/") if is_numeric else text, column
         return "", None
 
     def text(self, row: Row, kind: str) -> str:
@@ -107,7 +109,7 @@ class Cells:
                 f"{self.table.where} {row.number}: the thickness '{text}' has no unit. Put one in the heading, as in "
                 f"'{column.heading} (mm)', or in each cell."
             )
-        if not re.search("[1-9]", text):
+        if re.fullmatch(r"0[0.,]*\D*", text):
             return None
         plies = re.fullmatch(r"(\d\d?) ?[x×*] ?(.+)", text)
         parts = [

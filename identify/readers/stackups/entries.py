@@ -191,6 +191,12 @@ def assembled(found: Found, path: Path, form: str) -> Stackup:
                 f"{path}: '{entry.name}' is {1e6 * entry.thickness.value:.2g} um thick, so it is taken for a drawing "
                 "layer and left out. If it is real, correct its thickness.",
             )
+        elif entry.role == "other" and index in inside and entry.thickness and entry.thickness.value >= _SLIVER:
+            notices.add(
+                "stackup_value",
+                f"{path}: '{entry.name}' has a thickness and lies inside the board, but is neither copper nor a "
+                "dielectric, so it is left out. If it is one, correct its type.",
+            )
     # A conductivity that the dielectrics have too is a tool's default for every layer.
     defaults = {entry.conductivity for entry, role in zip(entries, roles) if role in PLIES}
     entries = [replace(entry, conductivity=None) if entry.conductivity in defaults else entry for entry in entries]

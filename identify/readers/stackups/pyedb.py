@@ -8,11 +8,10 @@ from ...base.errors import InputError
 from .. import size_limits, units
 from ..text import read_text
 from .entries import Entry, Found
-from .roles import Role
+from .roles import Role, roles_in
 from .source import Source
 
 SIDES = ("top", "bottom", "side")
-_ROLES: dict[str, Role] = {"signal": "copper", "conducting": "copper", "plane": "plane", "dielectric": "dielectric"}
 _LENGTH = units.COPPER_THICKNESS | {"": 1.0}  # EDB takes a bare number for metres
 _FREQUENCY = units.FREQUENCY | {"": 1.0}
 
@@ -57,10 +56,9 @@ def _roughness(layer: Mapping[str, Any]) -> str:
 def _entry(found: Found, name: str, place: Place, source: Source) -> Entry:
     layer, where = place.layer, f"{source.path}, layer '{name}': its"
     material = material_of(stackup_in(place.document), layer.get("material"))
-    kind = str(layer.get("type") or layer.get("layer_type") or "signal").lower().removesuffix("_layer")
-    entry = Entry(
-        name, _ROLES.get(kind, "other"), place, material=str(material.get("name", "")), foil=_roughness(layer)
-    )
+    kind = str(layer.get("type") or layer.get("layer_type") or "signal")
+    role: Role = next(iter(roles_in(kind)), "other")
+    entry = Entry(name, role, place, material=str(material.get("name", "")), foil=_roughness(layer))
     entry.thickness = found.quantity(layer.get("thickness"), _LENGTH, f"{where} thickness")
     entry.conductivity = found.number(material.get("conductivity"), units.CONDUCTIVITY, f"{where} conductivity")
     dk, df = material.get("permittivity"), material.get("dielectric_loss_tangent", material.get("loss_tangent"))

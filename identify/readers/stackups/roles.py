@@ -17,7 +17,7 @@ _WORDS: dict[Role, str] = {
     "core": r"core|kern|芯板|基板|コア\w*",
     "prepreg": r"pre ?preg|preg|pp|fill|bond ?ply|半固化片|胶片|膠片|プリプレグ",
     "plane": r"plane|ground|gnd|power|pwr",
-    "copper": r"copper|cu|(copper)?foil|signal|sig|conduct(or|ive)|metal|mixed|routing|kupfer\w*|\w*[铜銅]\w*|线路\w*",
+    "copper": r"copper|cu|(copper)?foil|signal|sig|conduct(or|ive|ing)|metal|mixed|routing|kupfer\w*|\w*[铜銅]\w*|线路\w*",
     "plating": r"plating|plated?|电镀|電鍍",
     "dielectric": r"diel(ectric|ektrikum)?|substrate|laminate|insulat(or|ion)|cover ?lay(er)?|adhesive|polyimide"
     r"|fr ?4|air|介[质質]\w*",

@@ -87,6 +87,11 @@ def test_placeholders_are_unknown_and_slips_are_named(tmp_path):
     assert all(part in said for part in ("'DRILL' is 0.1 um", "thickness of 1e+06 um", "Df of 2 is outside"))
 
 
+def test_a_ply_of_an_unknown_type_is_not_left_out_in_silence(tmp_path):
+    (notice,) = read(tmp_path, files.ipc2581().replace('b" layerFunction="DIELPREG', 'b" layerFunction="FILM')).notices
+    assert "'inner b' has a thickness and lies inside the board" in notice.message
+
+
 @pytest.mark.parametrize("default", ["core", "prepreg"])
 def test_a_tool_s_one_word_for_every_dielectric_says_nothing_of_the_cores(tmp_path, default):
     plies = [ply._replace(kind=default) if ply.kind in ("core", "prepreg") else ply for ply in PLIES]

@@ -61,7 +61,7 @@ def test_tables_of_every_habit_give_the_same_layers(tmp_path, kind):
 
 
 def test_a_row_may_hold_copper_and_the_dielectric_under_it(tmp_path):
-    text = "Layer,Copper (oz),Dielectric thickness (mil),Dk\nTOP,1,4,3.9\nL2,1/2,10,4.2\nBOTTOM,1,,\n"
+    text = "Layer,Copper (oz),Dielectric thickness (mil),Dk\nTOP,1,4,3.9\nL2,½,１０,4.2\nBOTTOM,1,,\n"
     assert [size for _, size, _ in summary(read(tmp_path, text))] == [34.8, 101.6, 17.4, 254, 34.8]
 
 
