@@ -36,6 +36,20 @@ def inverse(matrix: Array) -> Array:
     return (trace * np.eye(2) - matrix) / determinant
 
 
+def modal_values(matrix: Array) -> list[Array]:
+    """Eigenvalues of a stack of matrices. For a pair: the more nearly differential mode, then the common one."""
+    xp = namespace(matrix)
+    if matrix.shape[-1] == 1:
+        return [matrix[:, 0, 0]]
+    if matrix.shape[-1] > 2:
+        return list(xp.sort(xp.linalg.eigvals(matrix), axis=-1).T)
+    a, b, c, d = matrix[:, 0, 0], matrix[:, 0, 1], matrix[:, 1, 0], matrix[:, 1, 1]
+    mean, split = (a + d) / 2, -(b + c) / 2
+    split = split + 1e-14 * mean  # uncoupled twins have no split
+    split = split * xp.sqrt(1 + ((a - d) ** 2 - (b - c) ** 2) / (4 * split**2))
+    return [mean + split, mean - split]
+
+
 def interpolate(table: Array, position: Array) -> Array:
     """Catmull-Rom interpolation at a fractional index, held constant past the table's ends."""
     xp = namespace(table, position)

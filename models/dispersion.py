@@ -1,13 +1,15 @@
 """Modal dispersion of open lines: the field draws into the substrate as frequency rises.
 
 Each formula gives the P of ε_eff(f) = ε_r − (ε_r − ε_eff(0))/(1 + P); a coplanar line obeys the same in √ε.
+The impedance is the power-current one, 2·P/|I|². It sets how Z and Y share the dispersion, and leaves γ alone.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, namespace
+from .arrays import Array, inverse, modal_values, namespace, product
 from .constants import C0
 from .fields.geometry import AIR, Geometry
 
@@ -17,6 +19,16 @@ FORMULAS = {
     ("coplanar", 1): "Frankel 1991",
     ("coplanar", 2): "Kirschning and Jansen 1984",
 }
+_ODD, _EVEN = np.array([[0.5, -0.5], [-0.5, 0.5]]), np.full((2, 2), 0.5)
+
+
+class OpenLine(NamedTuple):
+    kind: str
+    sizes: Mapping[str, Array]  # as a Geometry names them, and with the whole height as `below`
+    substrate: Array  # its permittivity
+    vacuum: Array  # C/ε0
+    filled: Array | None  # with plies or a cover, C/ε0 with substrate in the air's place: what the line tends to
+    plane_share: Array  # of the return current; the rest is in coplanar grounds
 
 
 def _microstrip_terms(u: Array, dk: Array, fn: Array) -> tuple[Array, Array]:
@@ -59,6 +71,33 @@ def coplanar(u: Array, width_over_gap: Array, dk: Array, fn: Array) -> Array:
     return (4e6 * fn * xp.sqrt(xp.maximum(dk - 1, 1e-6)) / C0) ** 1.8 / g
 
 
+def microstrip_impedance(u: Array, dk: Array, fn: Array, static: Array, moved: Array, strength: Array = 1.0) -> Array:
+    """Z(f)/Z(0) by Jansen and Kirschning (1983), in their names, from the effective permittivity at DC and at f."""
+    xp = namespace(u, dk, fn, static, moved, strength)
+    r3, r4, r5 = 4.766 * xp.exp(-3.228 * u**0.641), 0.016 + (0.0514 * dk) ** 4.524, (fn / 28.843) ** 12
+    r7 = 1.206 - 0.3144 * xp.exp(-0.03891 * dk**1.4) * (1 - xp.exp(-0.267 * u**7))
+    r8 = 1 + 1.275 * (1 - xp.exp(-0.004625 * r3 * dk**1.674 * (fn / 18.365) ** 2.745))
+    r9 = 5.086 * r4 / (0.3838 + 0.386 * r4) * r5 / (1 + 1.2992 * r5) * xp.exp(-22.2 * u**1.92)
+    r9 = strength * r9 * (dk - 1) ** 6 / (1 + 10 * (dk - 1) ** 6)
+    r11, r12 = (fn / 19.47) ** 6 / (1 + 0.0962 * (fn / 19.47) ** 6), 1 / (1 + 0.00245 * u**2)
+    r13, r14 = 0.9408 * moved**r8 - 0.9603, (0.9408 - r9) * static**r8 - 0.9603
+    r15 = 0.707 * (0.00044 * dk**2.136 + 0.0184) * (fn / 12.3) ** 1.097
+    r16 = 1 + 0.0503 * dk**2 * r11 * (1 - xp.exp(-((u / 15) ** 6)))
+    r17 = r7 * (1 - 1.1241 * r12 / r16 * xp.exp(-0.026 * fn**1.15656 - r15))
+    # This is R13/R14, kept finite on foam or air, where R14 passes through zero.
+    return xp.maximum(1 + (r13 - r14) / xp.maximum(r14, 0.1), 0.5) ** r17
+
+
+def _width_over_height(sizes: Mapping[str, Array]) -> Array:
+    return (sizes["width"] + sizes.get("width2", sizes["width"])) / (2 * sizes["below"])
+
+
+def _depth(sizes: Mapping[str, Array]) -> Array:
+    """From the bottom of the substrate to the air, whose distance sets the frequency at which the field leaves it."""
+    covers = [size for name, size in sizes.items() if name.startswith("cover")]
+    return sizes["below"] + sizes["thickness"] + sum(covers) if covers else sizes["below"]
+
+
 def dispersed(
     kind: str,
     sizes: Mapping[str, Array],
@@ -74,7 +113,7 @@ def dispersed(
     """
     xp, limits = namespace(substrate, strength, *static), limits or [substrate] * len(static)
     height, dk = sizes["below"], substrate.real
-    u, fn = (sizes["width"] + sizes.get("width2", sizes["width"])) / (2 * height), frequency * height * 1e-6
+    u, fn = _width_over_height(sizes), frequency * _depth(sizes) * 1e-6
     if len(static) == 2:
         growths = coupled_microstrip(u, sizes["spacing"] / height, dk, fn)
     elif kind == "microstrip":
@@ -85,6 +124,44 @@ def dispersed(
     return [end - (end - start) / (1 + strength * growth) for start, end, growth in zip(static, limits, growths)]
 
 
+def _inductance_growths(
+    line: OpenLine, frequency: Array, static: list[Array], moved: list[Array], strength: Array
+) -> list[Array]:
+    """For each mode, the factor that passes from C to L to give it its power-current impedance.
+
+    A microstrip's follows Jansen and Kirschning. Between coplanar conductors L stays as it is, and so it does under a
+    deep cover. Other modes lie between the two, by how much of their field is a microstrip's.
+    """
+    u, height = _width_over_height(line.sizes), line.sizes["below"]
+    shares = [line.plane_share * height / _depth(line.sizes)] * len(static)
+    if len(static) == 2:  # the part of the odd mode's charge that faces the plane
+        shares[0] = shares[0] * (line.vacuum * _EVEN).sum() / (line.vacuum * _ODD).sum()
+    growths = []
+    for start, end, share in zip(static, moved, shares):
+        ohms = microstrip_impedance(u, line.substrate.real, frequency * height * 1e-6, start.real, end.real, strength)
+        growths.append((ohms * (end.real / start.real) ** 0.5) ** share)
+    return growths
+
+
+def with_dispersion(
+    line: OpenLine, frequency: Array, series: Array, capacitance: Array, strength: Array
+) -> tuple[Array, Array]:
+    """Z and C/ε0 of one trace or a pair, each (frequencies, n, n), from those of the static solution."""
+    elastance = inverse(line.vacuum)
+    effective = product(elastance, capacitance)
+    static = modal_values(effective)
+    limits = None if line.filled is None else modal_values(product(elastance, line.filled))
+    moved = dispersed(line.kind, line.sizes, frequency, line.substrate, static, strength, limits)
+    growths = [one[:, None, None] for one in _inductance_growths(line, frequency, static, moved, strength)]
+    if len(static) == 1:
+        return series * growths[0], line.vacuum * moved[0][:, None, None] / growths[0]
+    slope = (moved[1] - moved[0]) / (static[1] - static[0])  # of the map that replaces each eigenvalue
+    effective = (moved[0] - slope * static[0])[:, None, None] * np.eye(2) + slope[:, None, None] * effective
+    # K·Z·K and K⁻¹·C·K⁻¹, with K real and symmetric, keep γ, reciprocity and passivity.
+    scale, back = (growths[0] ** power * _ODD + growths[1] ** power * _EVEN for power in (0.5, -0.5))
+    return product(product(scale, series), scale), product(product(back, product(line.vacuum, effective)), back)
+
+
 def out_of_range(geometry: Geometry, top_frequency: float) -> list[str]:
     """The ways in which a section leaves its dispersion formula's stated range."""
     traces, height = len(geometry.widths), geometry.below
@@ -92,7 +169,8 @@ def out_of_range(geometry: Geometry, top_frequency: float) -> list[str]:
         return []
     if traces > 2:
         return ["no formula covers more than two traces, so none is applied"]
-    u, fn = float(np.mean(geometry.widths)) / height, top_frequency * height * 1e-6
+    depth = _depth({**geometry.sizes, "below": height})
+    u, fn = float(np.mean(geometry.widths)) / height, top_frequency * depth * 1e-6
     if traces == 2:
         ranges = {"w/h": (u, 0.1, 10), "s/h": (geometry.spacing / height, 0.1, 10), "f·h in GHz·mm": (fn, 0, 25)}
     elif geometry.kind == "microstrip":

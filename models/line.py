@@ -2,7 +2,7 @@
 
     Z = Z_smooth(f) + K0(f)·√(jωμ0/σ)·(K_TC + K_GC)        Y = jω·C(ε(f))
 
-The fields are solved outside. What comes in is a table of them, with their slopes by size and conductivity.
+The fields are solved outside. What comes in is `Tables` of them.
 """
 
 from dataclasses import dataclass
@@ -10,15 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import dispersion, weave
-from .arrays import Array, inverse, namespace, product
+from . import weave
+from .arrays import Array, inverse, modal_values, namespace, product
 from .constants import COPPER, EPS0, MU0, REFERENCE_FREQUENCY
-from .copper import conductors, unknown_section
+from .copper import unknown_section
 from .copper.plating import Layer, nickel_permeability, plated_excess
 from .copper.surfaces import Values
+from .dispersion import FORMULAS, OpenLine, with_dispersion
 from .fields.geometry import AIR, FACES, Geometry
-from .fields.solution import SIZE_STEP, Solution
 from .materials import ROUGH, Materials
+from .tables import Tables
 
 ONE_FOIL = (ROUGH,) * len(FACES)
 LUMPED, UNKNOWN = "effective", "unknown"  # the kinds of line with no section: without copper, and with it
@@ -49,37 +50,6 @@ class Layout:
     ] = ()  # of an open line with plies or a cover: each size below, and its material
 
 
-class Expansion(NamedTuple):
-    """A quantity near the solved section: exp(rates·u)·(value + u·rest), for shifts u in the logs of its variables.
-
-    Nearly all of a change is a power law, which this form follows far better than a tangent does.
-    """
-
-    value: Array
-    rates: Array
-    rest: Array
-
-    def at(self, shifts: Array) -> Array:
-        xp = namespace(shifts, self.value)
-        along = shifts.reshape((-1,) + (1,) * self.value.ndim)
-        return xp.exp((along * self.rates).sum(0)) * (self.value + (along * self.rest).sum(0))
-
-
-def _expand(rows: np.ndarray, magnitudes: np.ndarray) -> Expansion:
-    rates = np.log(magnitudes[1:] / magnitudes[0]) / SIZE_STEP
-    return Expansion(rows[0], rates, (rows[1:] * np.exp(-SIZE_STEP * rates) - rows[0]) / SIZE_STEP)
-
-
-class Tables(NamedTuple):
-    frequency: Array
-    sizes: Array
-    conductivity: Array
-    internal: Expansion  # (frequencies, n, n), by the sizes and then the conductivity
-    inverse_widths: Expansion  # (faces, n, n)
-    energies: Expansion  # (terms, n + r, n + r)
-    weave_energies: Expansion  # (2·terms, n + r, n + r): their parts in plane, then in resin
-
-
 class Adjustment(NamedTuple):
     """How a line differs from its tables."""
 
@@ -105,48 +75,6 @@ def layout_without_section(material: str, copper: str | None) -> Layout:
     return Layout(UNKNOWN, 1, (), ((material, "xy"),), foils=(copper,) * len(FACES))
 
 
-def tabulate(
-    geometry: Geometry, solution: Solution, frequency: np.ndarray, conductivity: float, conductor: str = "eddy"
-) -> Tables:
-    conductivities = (conductivity, conductivity * np.exp(SIZE_STEP))
-    if conductor == "analytic":
-        ratio = geometry.plane_conductivity
-        limits = conductors.fit_broyde(solution, ratio)
-        here, shifted = (conductors.analytic(solution, frequency, sigma, ratio, limits) for sigma in conductivities)
-    else:
-        here = conductors.eddy(solution, frequency, conductivities[0])
-        shifted = conductors.eddy(Solution(*(part[:1] for part in solution)), frequency, conductivities[1])
-    internal, traces = np.concatenate([here, shifted[:1]]), len(geometry.widths)
-    widths, energies = solution.inverse_widths, solution.energies
-    total_energy = np.einsum("stii->s", energies[..., :traces, :traces])[:, None, None, None]
-    return Tables(
-        frequency=frequency,
-        sizes=np.array(list(geometry.sizes.values())),
-        conductivity=np.float64(conductivity),
-        internal=_expand(internal, np.einsum("sfii->sf", internal)[..., None, None]),
-        inverse_widths=_expand(widths, np.einsum("sfii->s", widths)[:, None, None, None]),
-        energies=_expand(energies, total_energy),
-        weave_energies=_expand(solution.weave_energies.reshape(len(energies), -1, *energies.shape[2:]), total_energy),
-    )
-
-
-def tables_without_section(frequency: np.ndarray, dk: float) -> Tables:
-    """Perfect conductors in one dielectric. GMS-parameters give no impedance, so it is 50 ohm at this `dk`."""
-
-    def constant(value: np.ndarray, variables: int = 0) -> Expansion:
-        return Expansion(value, np.zeros((variables, 1, 1, 1)), np.zeros((variables, *value.shape)))
-
-    return Tables(
-        frequency=frequency,
-        sizes=np.zeros(0),
-        conductivity=np.float64(COPPER),
-        internal=constant(np.zeros((len(frequency), 1, 1), complex), 1),
-        inverse_widths=constant(np.zeros((len(FACES), 1, 1))),
-        energies=constant(np.full((1, 1, 1), np.sqrt(MU0 / EPS0 / dk) / 50)),
-        weave_energies=constant(np.zeros((2, 1, 1))),
-    )
-
-
 def capacitance(energies: Array, permittivities: list[Array], traces: int) -> Array:
     """C/ε0, (frequencies, n, n): the least field energy that the corrections allow, by eliminating them in turn."""
     matrix: Array = sum(
@@ -155,49 +83,6 @@ def capacitance(energies: Array, permittivities: list[Array], traces: int) -> Ar
     for _ in range(energies.shape[-1] - traces):
         matrix = matrix[:, :-1, :-1] - matrix[:, :-1, -1:] * matrix[:, -1:, :-1] / matrix[:, -1:, -1:]
     return matrix
-
-
-def modal_values(matrix: Array) -> list[Array]:
-    """Eigenvalues of a stack of matrices. For a pair: the more nearly differential mode, then the common one."""
-    xp = namespace(matrix)
-    if matrix.shape[-1] == 1:
-        return [matrix[:, 0, 0]]
-    if matrix.shape[-1] > 2:
-        return list(xp.sort(xp.linalg.eigvals(matrix), axis=-1).T)
-    a, b, c, d = matrix[:, 0, 0], matrix[:, 0, 1], matrix[:, 1, 0], matrix[:, 1, 1]
-    mean, split = (a + d) / 2, -(b + c) / 2
-    split = split + 1e-14 * mean  # uncoupled twins have no split
-    split = split * xp.sqrt(1 + ((a - d) ** 2 - (b - c) ** 2) / (4 * split**2))
-    return [mean + split, mean - split]
-
-
-def _substrate(layout: Layout, sizes: dict[str, Array], permittivities: list[Array]) -> tuple[Array, Array]:
-    """The height and permittivity of one layer that stands for the plies below: they are capacitors in series."""
-    if len(layout.substrate) < 2:
-        return sizes["below"], permittivities[0]
-    upright = {material: one for (material, direction), one in zip(layout.terms, permittivities) if "y" in direction}
-    height = sum(sizes[name] for name, _ in layout.substrate)
-    return height, height / sum(sizes[name] / upright[material] for name, material in layout.substrate)
-
-
-def _with_dispersion(
-    layout: Layout, tables: Tables, effective: Array, permittivities: list[Array], adjustment: Adjustment
-) -> Array:
-    """The matrix of effective permittivity, with each eigenvalue replaced by its dispersed value."""
-    metres = tables.sizes * namespace(adjustment.sizes).exp(adjustment.sizes)
-    sizes = {name: metres[index] for index, name in enumerate(layout.sizes)}
-    sizes["below"], substrate = _substrate(layout, sizes, permittivities)
-    static, limits = modal_values(effective), None
-    if layout.substrate:
-        # The field leaves the air, so a mode tends to what it would be with substrate in the air's place.
-        filled = [substrate if material == AIR else one for (material, _), one in zip(layout.terms, permittivities)]
-        loaded = capacitance(tables.energies.at(adjustment.sizes), filled, layout.traces)
-        limits = modal_values(product(inverse(_vacuum_capacitance(layout, tables, adjustment)), loaded))
-    moved = dispersion.dispersed(layout.kind, sizes, tables.frequency, substrate, static, adjustment.dispersion, limits)
-    if layout.traces == 1:
-        return moved[0][:, None, None]
-    slope = (moved[1] - moved[0]) / (static[1] - static[0])
-    return (moved[0] - slope * static[0])[:, None, None] * np.eye(2) + slope[:, None, None] * effective
 
 
 def _plating_excess(plating: Plating, values: Values, frequency: Array, conductivity: Array) -> Array:
@@ -256,15 +141,38 @@ def _vacuum_capacitance(layout: Layout, tables: Tables, adjustment: Adjustment) 
     return tables.energies.at(adjustment.sizes).sum(0)[: layout.traces, : layout.traces]
 
 
-def shunt_admittance(
-    layout: Layout, tables: Tables, static: Array, permittivities: list[Array], adjustment: Adjustment
-) -> Array:
-    """Y, (frequencies, n, n), from the static C/ε0. An open line adds its modal dispersion."""
-    if (layout.kind, layout.traces) in dispersion.FORMULAS:
-        vacuum = _vacuum_capacitance(layout, tables, adjustment)
-        effective = _with_dispersion(layout, tables, product(inverse(vacuum), static), permittivities, adjustment)
-        static = product(vacuum, effective)
-    return 2j * np.pi * tables.frequency[:, None, None] * EPS0 * static
+def _open_line(layout: Layout, tables: Tables, permittivities: list[Array], adjustment: Adjustment) -> OpenLine:
+    metres = tables.sizes * namespace(adjustment.sizes).exp(adjustment.sizes)
+    sizes = {name: metres[index] for index, name in enumerate(layout.sizes)}
+    substrate, filled = permittivities[0], None
+    if len(layout.substrate) > 1:  # the plies are capacitors in series
+        upright = {
+            material: one for (material, direction), one in zip(layout.terms, permittivities) if "y" in direction
+        }
+        sizes["below"] = sum(sizes[name] for name, _ in layout.substrate)
+        substrate = sizes["below"] / sum(sizes[name] / upright[material] for name, material in layout.substrate)
+    if layout.substrate:
+        no_air = [substrate if material == AIR else one for (material, _), one in zip(layout.terms, permittivities)]
+        filled = capacitance(tables.energies.at(adjustment.sizes), no_air, layout.traces)
+    lower, beside = tables.inverse_widths.value[2:].sum((1, 2))
+    vacuum = _vacuum_capacitance(layout, tables, adjustment)
+    return OpenLine(layout.kind, sizes, substrate, vacuum, filled, (lower / (lower + beside)) ** 0.5)
+
+
+def series_and_shunt(
+    layout: Layout,
+    tables: Tables,
+    excess: Array | None,
+    static: Array,
+    permittivities: list[Array],
+    adjustment: Adjustment,
+) -> tuple[Array, Array]:
+    """Z and Y, each (frequencies, n, n), from K0 and the static C/ε0. An open line adds its modal dispersion."""
+    series = series_impedance(layout, tables, excess, adjustment)
+    if (layout.kind, layout.traces) in FORMULAS:
+        line = _open_line(layout, tables, permittivities, adjustment)
+        series, static = with_dispersion(line, tables.frequency, series, static, adjustment.dispersion)
+    return series, 2j * np.pi * tables.frequency[:, None, None] * EPS0 * static
 
 
 def _static_capacitance(
@@ -332,10 +240,7 @@ def per_metre(
         widths = tables.inverse_widths.at(adjustment.sizes).sum(0)
         coating = adjustment.rough * 1e-6 * values["erd_thickness_um"] * contrast[:, None, None] * widths
         static = inverse(inverse(static) + coating)
-    return (
-        series_impedance(layout, tables, excess, adjustment),
-        shunt_admittance(layout, tables, static, permittivities, adjustment),
-    )
+    return series_and_shunt(layout, tables, excess, static, permittivities, adjustment)
 
 
 def propagation(series: Array, shunt: Array) -> Array:

@@ -37,6 +37,9 @@ def extracted_loss_factor(channels: list[Channel], model: MaterialModel) -> list
         drive /= np.linalg.norm(drive)
         predictor = model.predictor(spec, frequency)
         series, shunt = (matrix @ drive @ drive for matrix in predictor.per_metre(model.estimate.smooth()))
+        # The skin term is the static solution's, so Z must be too. All of the dispersion then goes into Y.
+        static = predictor.per_metre(model.estimate.smooth(), dispersion=0.0)[0] @ drive @ drive
+        series, shunt = static, series * shunt / static
         faces = predictor.tables.inverse_widths.at(predictor.size_shifts()) @ drive @ drive
         width = faces[:2].sum() + faces[2:].sum() / np.sqrt(geometry.plane_conductivity)
         skin = width * np.sqrt(np.pi * frequency * MU0 / model.estimate.values["conductivity"])

@@ -11,7 +11,8 @@ from ...models import line as line_model
 from ...models.constants import REFERENCE_FREQUENCY
 from ...models.copper import etching
 from ...models.fields.geometry import Geometry
-from ...models.line import Layout, Tables
+from ...models.line import Layout
+from ...models.tables import Tables, tables_without_section, tabulate
 from ..assumptions.board_materials import sections_of
 from ..assumptions.parameters import Z95, Parameter
 from ..assumptions.process import followed_by, levers
@@ -162,12 +163,12 @@ class Problem:
 
     def tables(self, channel: Channel, frequency: np.ndarray, conductivity: float | None = None) -> Tables:
         if channel.line not in self.solved_at:
-            return line_model.tables_without_section(frequency, channel.permittivity)
+            return tables_without_section(frequency, channel.permittivity)
         geometry, conductivity = (
             self.solved_at[channel.line],
             conductivity or self.parameters[self.index["conductivity"]].value,
         )
-        return line_model.tabulate(geometry, solved(geometry), frequency, conductivity, self.settings.conductor.model)
+        return tabulate(geometry, solved(geometry), frequency, conductivity, self.settings.conductor.model)
 
     def _size_rule(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """The offsets and slopes that give a line's sizes from the parameters' values."""

@@ -11,8 +11,9 @@ import numpy as np
 from ...models import line
 from ...models.arrays import Array, namespace
 from ...models.dielectrics import loss_tangent
-from ...models.line import Adjustment, Layout, Tables
+from ...models.line import Adjustment, Layout
 from ...models.materials import Materials
+from ...models.tables import Tables
 from .bins import BINS
 
 ROWS = 2 * BINS + 2  # residuals of one channel

@@ -9,6 +9,7 @@ from ...models import line as line_model
 from ...models.arrays import Array
 from ...models.copper import etching
 from ...models.line import UNKNOWN, Adjustment
+from ...models.tables import tables_without_section, tabulate
 from ..base.cache import solved
 from ..base.errors import InputError
 from .estimate import Estimate
@@ -33,10 +34,10 @@ class LinePredictor:
         self._common = spec.common and LinePredictor(spec.common, frequency, estimate, conductor)
         if spec.geometry is None:
             dk = float(np.real(estimate.permittivity(1e9, spec.material)))
-            self.tables = line_model.tables_without_section(self.frequency, dk)
+            self.tables = tables_without_section(self.frequency, dk)
         else:
             near, conductivity = spec.solved_at or spec.geometry, spec.conductivity or estimate.values["conductivity"]
-            self.tables = line_model.tabulate(near, solved(near), self.frequency, conductivity, conductor)
+            self.tables = tabulate(near, solved(near), self.frequency, conductivity, conductor)
 
     def size_shifts(self, estimate: Estimate | None = None, moved: Mapping[str, float] | None = None) -> np.ndarray:
         """From the solved section to this one: with the process of `estimate`, and sizes `moved` by so many metres."""
@@ -94,10 +95,7 @@ class LinePredictor:
             return _pair_of(own, self._common.per_metre()) if self._common else own
         adjustment = self._adjustment(conductivity or self._conductivity(estimate), self.size_shifts())
         static = line_model.capacitance(tables.energies.at(adjustment.sizes), permittivities, layout.traces)
-        return (
-            line_model.series_impedance(layout, tables, excess, adjustment),
-            line_model.shunt_admittance(layout, tables, static, permittivities, adjustment),
-        )
+        return line_model.series_and_shunt(layout, tables, excess, static, permittivities, adjustment)
 
     def gamma(self, estimate: Estimate | None = None, **adjustments: Array) -> np.ndarray:
         return line_model.propagation(*self.per_metre(estimate, **adjustments))

@@ -166,9 +166,9 @@ def test_wideband_debye_and_microstrip_match_scikit_rf():
     )
     np.testing.assert_allclose(dielectrics.wideband_debye(grid.f, 4.4, 0.02), theirs.ep_r_f, rtol=1e-9)
     section = microstrip(2000, below="1 mm", thickness="1 um")
-    gamma = model_of({"conductivity": 1e8, "lines": [section]}, "roughness=none", truth={"dk": 4.4, "df": 0.02}).gamma(
-        grid.f
-    )[0]
+    model = model_of({"conductivity": 1e8, "lines": [section]}, "roughness=none", truth={"dk": 4.4, "df": 0.02})
+    gamma = model.gamma(grid.f)[0]
+    np.testing.assert_allclose(model.media(grid).z0.real, theirs.z0.real, rtol=0.005)
     np.testing.assert_allclose((gamma.imag * C0 / grid.w) ** 2, theirs.ep_reff_f.real, rtol=0.004)
 
 

@@ -12,6 +12,7 @@ from gmsfit.models.fields import mesh
 from gmsfit.models.fields.elements import Quadrature
 from gmsfit.models.fields.geometry import Geometry
 from gmsfit.models.fields.solver import inductances, solve
+from gmsfit.models.tables import tabulate
 from scipy.special import ellipk
 from support import shared
 
@@ -160,7 +161,7 @@ def test_inverse_widths_of_sloped_sides_follow_from_two_solutions():
 @pytest.mark.parametrize("size", ["width", "thickness", "below"])
 def test_slopes_predict_a_section_solved_afresh(size):
     frequency, other = np.array([1e8, 1e9, 3e10]), STRIPLINE.resized({size: STRIPLINE.sizes[size] * np.exp(0.05)})
-    near, exact = (line.tabulate(one, solved(one), frequency, COPPER) for one in (STRIPLINE, other))
+    near, exact = (tabulate(one, solved(one), frequency, COPPER) for one in (STRIPLINE, other))
     shifts = np.log(exact.sizes / near.sizes)
     np.testing.assert_allclose(near.internal.at(np.append(shifts, 0)).real, exact.internal.value.real, rtol=1e-3)
     np.testing.assert_allclose(near.energies.at(shifts), exact.energies.value, rtol=5e-4)

@@ -13,6 +13,7 @@ from scipy.optimize import nnls
 
 from ....models.networks import DebyeNetwork, vector_fit
 from ...base.errors import InputError
+from ...prediction.predictor import PerMetre
 from ..job import Draft, Job, Reading, commented, name_note
 from ..reference import INSERTION_LOSS_ERROR, S_ERROR, Errors
 from .netlist import scattering
@@ -26,12 +27,13 @@ _MOST_CELLS = 40_000
 _LEAST_OHMS = 1e-6  # far smaller elements leave a simulator's matrix singular
 _RESONANCES = np.array([0.5, 0.7, 1.0, 1.3, 1.6, 2.2, 3.0])  # times the top of the band
 _DAMPINGS = (0.05, 0.5, 1.2)
+_IN_CELLS = 0.3  # the least share of L and of C that stays in the LC cells
 
 
 class _Resonator(NamedTuple):
-    """A series RLC branch to ground. Together they give an open line's dispersion."""
+    """It adds strength/(1 + damping·x + x²) to L or to C, with x = s/omega. They give an open line's dispersion."""
 
-    capacitance: float
+    strength: float
     omega: float
     damping: float
 
@@ -42,7 +44,8 @@ class _Ladder:
 
     series: DebyeNetwork
     shunt: DebyeNetwork
-    resonators: list[_Resonator]
+    tanks: list[_Resonator]  # R, L and C in parallel, in the line
+    traps: list[_Resonator]  # R, L and C in series, to ground
     length: float
     networks: int
     cells: int  # between a network and its neighbour's midpoint
@@ -62,12 +65,19 @@ class _Ladder:
         return rows + [f"C{k} n{k} ref {self.shunt.constant * metres:.9e}" for k in range(self.cells)]
 
     def _copper(self) -> list[str]:
-        """A whole step's RL network."""
-        nodes = ["a", *(f"n{k}" for k in range(len(self.series.poles)))]
+        """A whole step's RL network and resonators."""
+        nodes = ["a", *(f"n{k}" for k in range(len(self.series.poles) + len(self.tanks)))]
         rows = []
         for k, (ohms, pole) in enumerate(zip(self.series.strengths * self.step, self.series.poles)):
             rows.append(f"R{k} {nodes[k]} {nodes[k + 1]} {ohms:.9e}")
             rows.append(f"L{k} {nodes[k]} {nodes[k + 1]} {ohms / pole:.9e}")
+        for k, (inductance, omega, damping) in enumerate(self.tanks, len(self.series.poles)):
+            henries, ends = inductance * self.step, f"{nodes[k]} {nodes[k + 1]}"
+            rows += [
+                f"R{k} {ends} {omega * henries / damping:.9e}",
+                f"L{k} {ends} {henries:.9e}",
+                f"C{k} {ends} {1 / (omega**2 * henries):.9e}",
+            ]
         return [*rows, f"Rdc {nodes[-1]} b {max(self.series.constant * self.step, _LEAST_OHMS):.9e}"]
 
     def _dielectric(self) -> list[str]:
@@ -76,7 +86,7 @@ class _Ladder:
         for k, (farads, pole) in enumerate(zip(self.shunt.strengths * self.step / 2, self.shunt.poles)):
             rows += [f"C{k} a n{k} {farads:.9e}", f"R{k} n{k} ref {1 / (farads * pole):.9e}"]
         # In this order: with the large resistor next to the inductor, ngspice spends minutes looking for pivots.
-        for k, (capacitance, omega, damping) in enumerate(self.resonators):
+        for k, (capacitance, omega, damping) in enumerate(self.traps):
             farads = capacitance * self.step / 2
             rows += [
                 f"Rd{k} e{k} ref {damping / (omega * farads):.9e}",
@@ -112,29 +122,45 @@ def _resonant(s: np.ndarray, omega: np.ndarray, damping: np.ndarray) -> np.ndarr
 
 
 def _with_resonators(
-    frequency: np.ndarray, capacitance: np.ndarray, rc: DebyeNetwork
-) -> tuple[DebyeNetwork, list[_Resonator]]:
-    """Refit a capacitance that rises with frequency. Passivity ties that rise to loss, so the match is not exact."""
+    frequency: np.ndarray, series: np.ndarray, shunt: np.ndarray, rl: DebyeNetwork, rc: DebyeNetwork, length: float
+) -> tuple[DebyeNetwork, DebyeNetwork, list[_Resonator], list[_Resonator]]:
+    """Refit both networks, with resonators in series and in shunt, to an open line's L and C.
+
+    Passivity ties a rise in either to loss, so the match is not exact. One fit shares its errors between γ and the
+    impedance as they count in the S-parameters.
+    """
     s = 2j * np.pi * frequency
-    least = 0.3 * rc.constant  # the LC cells keep some capacitance
     omega, damping = (grid.ravel() for grid in np.meshgrid(_RESONANCES * s[-1].imag, _DAMPINGS))
-    weight = frequency / frequency[-1] + 0.02
-    basis = np.column_stack([s**0, rc.poles / (s[:, None] + rc.poles), _resonant(s, omega, damping)]) * weight[:, None]
-    target = (capacitance - least) * weight / least
-    found = least * nnls(np.vstack([basis.real, basis.imag]), np.append(target.real, target.imag), maxiter=5000)[0]
-    (constant,), strengths, tuned = np.split(found, [1, 1 + len(rc.poles)])
-    network = DebyeNetwork("rc", least + float(constant), strengths[strengths > 0], rc.poles[strengths > 0])
-    return network, [_Resonator(*row) for row in zip(tuned, omega, damping) if row[0] > 0]
+    resonant, column = _resonant(s, omega, damping), s[:, None]
+    # Each column is an element's share of Z or of Y. The first is that of the LC cells.
+    of_z = np.column_stack([s, s**0, column / (column + rl.poles), column * resonant]) / series[:, None]
+    of_y = column * np.column_stack([s**0, rc.poles / (column + rc.poles), resonant]) / shunt[:, None]
+    least_l, least_c = _IN_CELLS * rl.inductance, _IN_CELLS * rc.constant
+    left_z, left_y = 1 - least_l * of_z[:, 0], 1 - least_c * of_y[:, 0]
+    phase = np.maximum(abs(np.sqrt(series * shunt)) * length, 1.0)
+    basis = np.vstack([phase[:, None] * np.hstack([of_z, of_y]), np.hstack([of_z, -of_y])])
+    target, norms = np.append(phase * (left_z + left_y), left_z - left_y), np.linalg.norm(basis, axis=0)
+    basis = basis / norms
+    found = nnls(np.vstack([basis.real, basis.imag]), np.append(target.real, target.imag), maxiter=20_000)[0] / norms
+    counts = [2, len(rl.poles), len(omega), 1, len(rc.poles)]
+    (henries, dc), ohms, tanks, (farads,), steps, traps = np.split(found, np.cumsum(counts))
+    kept = ohms * length > _LEAST_OHMS
+    return (
+        DebyeNetwork("rl", float(dc), ohms[kept], rl.poles[kept], least_l + float(henries)),
+        DebyeNetwork("rc", least_c + float(farads), steps[steps > 0], rc.poles[steps > 0]),
+        [_Resonator(*row) for row in zip(tanks, omega, damping) if row[0] * row[1] * length > _LEAST_OHMS],
+        [_Resonator(*row) for row in zip(traps, omega, damping) if row[0] > 0],
+    )
 
 
-def _ladder(frequency: np.ndarray, series: np.ndarray, shunt: np.ndarray, static: np.ndarray, length: float) -> _Ladder:
-    """`static` is the admittance without modal dispersion, which alone an RC network can follow."""
-    s = 2j * np.pi * frequency
+def _ladder(frequency: np.ndarray, exact: PerMetre, static: PerMetre, length: float) -> _Ladder:
+    """`static` is Z and Y without modal dispersion, which alone an RL and an RC network can follow."""
+    s, (series, shunt) = 2j * np.pi * frequency, static
     # Weigh both parts by their effect on γ, with some regard for the small losses at low frequency.
     weight = (1 + 1j) / np.sqrt(abs(np.real(series)) * abs(np.real(series)[-1]) + 1e-12 * abs(series[-1]) ** 2)
     rl = vector_fit("rl", frequency, series, 11, weight, series_inductance=True)
-    weight = (1 + 1j) * np.sqrt(frequency / frequency[-1]) / abs(static / s)
-    rc = vector_fit("rc", frequency, static / s, 10, weight)
+    weight = (1 + 1j) * np.sqrt(frequency / frequency[-1]) / abs(shunt / s)
+    rc = vector_fit("rc", frequency, shunt / s, 10, weight)
     # A branch far above the band is a plain element there, and belongs in the fine ladder.
     fast = rl.poles > 30 * s[-1].imag
     kept = ~fast & (rl.strengths * length > _LEAST_OHMS)
@@ -144,17 +170,17 @@ def _ladder(frequency: np.ndarray, series: np.ndarray, shunt: np.ndarray, static
         poles=rl.poles[kept],
         inductance=rl.inductance + float((rl.strengths / rl.poles)[fast].sum()),
     )
-    resonators = []
-    if not np.allclose(shunt, static, rtol=1e-5, atol=0):
-        rc, resonators = _with_resonators(frequency, shunt / s, rc)
-    phase = float(np.sqrt(series[-1] * shunt[-1]).imag * length)
+    tanks, traps = [], []
+    if not np.allclose(exact, static, rtol=1e-5, atol=0):
+        rl, rc, tanks, traps = _with_resonators(frequency, *exact, rl, rc, length)
+    phase = float(np.sqrt(exact[0][-1] * exact[1][-1]).imag * length)
     networks = math.ceil(phase / _PHASE_A_NETWORK) + 1
     cells = np.sqrt(phase**3 / (24 * _PHASE_ERROR)) + 8 * phase
     if cells > _MOST_CELLS:
         raise InputError(
             f"this line would need {cells:,.0f} LC cells. Lower max_frequency= or length=, or use format=touchstone."
         )
-    return _Ladder(rl, rc, resonators, length, networks, math.ceil(cells / (2 * networks)))
+    return _Ladder(rl, rc, tanks, traps, length, networks, math.ceil(cells / (2 * networks)))
 
 
 def _modes(series: np.ndarray, shunt: np.ndarray) -> np.ndarray:
@@ -200,13 +226,15 @@ def _netlist(name: str, ladders: list[_Ladder], modes: np.ndarray) -> str:
 def _modal_ladders(job: Job, top: float) -> tuple[list[_Ladder], np.ndarray]:
     frequency = np.concatenate([np.geomspace(1e4, top / 20, 70, endpoint=False), np.linspace(top / 20, top, 40)])
     predictor = job.model.predictor(job.line, frequency)
-    series, shunt = predictor.per_metre()
-    static = predictor.per_metre(dispersion=0.0)[1]
-    modes = _modes(series, shunt)
-    to_modal = np.linalg.inv(modes)
-    matrices = (to_modal @ series @ to_modal.T, modes.T @ shunt @ modes, modes.T @ static @ modes)
-    by_mode = zip(*(np.diagonal(matrix, axis1=1, axis2=2).T for matrix in matrices))
-    return [_ladder(frequency, z, y, y_static, job.length) for z, y, y_static in by_mode], modes
+    exact, static = predictor.per_metre(), predictor.per_metre(dispersion=0.0)
+    modes = _modes(*exact)
+
+    def of_mode(mode: int, series: np.ndarray, shunt: np.ndarray) -> PerMetre:
+        currents, voltages = np.linalg.inv(modes)[mode], modes[:, mode]
+        return series @ currents @ currents, shunt @ voltages @ voltages
+
+    ladders = [_ladder(frequency, of_mode(n, *exact), of_mode(n, *static), job.length) for n in range(len(modes))]
+    return ladders, modes
 
 
 def _through(s: np.ndarray) -> np.ndarray:
