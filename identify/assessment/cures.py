@@ -110,9 +110,21 @@ def _first_that_works(problem: Problem, cures: Iterator[Cure]) -> str | None:
     return None
 
 
+def _is_good_without_planes(problem: Problem) -> bool:
+    """A plane that is not there puts Dk far too low, and a wrong height or no dispersion would only hide that."""
+    board = problem.board.without_coplanar_planes()
+    if board.lines == problem.board.lines:
+        return False
+    log.info("The fit is poor. Trying coplanar lines with no plane")
+    search = run_scenario(build_problem(board, problem.channels, problem.settings, problem.scenario, Held()))
+    return _is_mended(search) and not _wrong_sizes(search, search.problem)
+
+
 def find_cure(assessment: Assessment) -> str | None:
     """What to do, in a sentence: the first change with which the fit is no longer poor."""
     problem = assessment.problem
+    if _is_good_without_planes(problem):
+        return "It is good with no plane under the coplanar lines. If they have none, add `planes: []` to each section"
     if cure := _first_that_works(problem, _other_physics(assessment)):
         return cure
     if sizes := _with_loose_sizes(problem):

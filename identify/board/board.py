@@ -68,6 +68,16 @@ class Board:
         description = self.description.model_copy(update={"lines": lines})
         return replace(self, description=description, written={**self.written, "lines": entries})
 
+    def without_coplanar_planes(self) -> "Board":
+        """As if each coplanar section had `planes: []`."""
+        lines = [
+            line.model_copy(update={"section": line.section.model_copy(update={"planes": []})})
+            if line.section and line.section.kind == "coplanar"
+            else line
+            for line in self.description.lines
+        ]
+        return replace(self, description=self.description.model_copy(update={"lines": lines}))
+
     @property
     def folder(self) -> Path:
         return self.path.parent if self.path else Path()
