@@ -72,7 +72,7 @@ def with_extra_poles(formula: Callable[[Array], Array], frequency: Array, deviat
     every = xp.concatenate([xp.ravel(frequency), np.array([*poles, REFERENCE_FREQUENCY])])
     plain = formula(every)
     strengths = -2 * xp.stack(list(deviations.values())) * plain[-len(poles) - 1 : -1].imag
-    relaxation = plain + (strengths / (1 + 1j * every[:, None] / poles)).sum(-1)
+    relaxation = plain + (1 / (1 + 1j * every[:, None] / poles)) @ strengths
     pinned = plain[-1].real + plain[-1].imag / relaxation[-1].imag * (relaxation - relaxation[-1].real)
     return pinned[: -len(poles) - 1].reshape(np.shape(frequency))
 

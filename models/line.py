@@ -77,9 +77,8 @@ def layout_without_section(material: str, copper: str | None) -> Layout:
 
 def capacitance(energies: Array, permittivities: list[Array], traces: int) -> Array:
     """C/ε0, (frequencies, n, n): the least field energy that the corrections allow, by eliminating them in turn."""
-    matrix: Array = sum(
-        permittivity[:, None, None] * energies[term] for term, permittivity in enumerate(permittivities)
-    )
+    xp = namespace(energies, *permittivities)
+    matrix = xp.tensordot(xp.stack(xp.broadcast_arrays(*permittivities)), energies, (0, 0))
     for _ in range(energies.shape[-1] - traces):
         matrix = matrix[:, :-1, :-1] - matrix[:, :-1, -1:] * matrix[:, -1:, :-1] / matrix[:, -1:, -1:]
     return matrix
@@ -182,13 +181,14 @@ def _static_capacitance(
     energies, prefixes = tables.energies.at(sizes), [materials.prefix(material) for material, _ in layout.terms]
     if not any(weave.has_weave(values, prefix) for prefix in prefixes):
         return capacitance(energies, permittivities, layout.traces)
-    by_term = [
-        weave.coefficients(values, prefix, one) if weave.has_weave(values, prefix) else (one, 0 * one, 0 * one)
-        for prefix, one in zip(prefixes, permittivities)
-    ]
-    whole, in_plane, in_resin = zip(*by_term)
-    energies = namespace(energies).concatenate([energies, tables.weave_energies.at(sizes)])
-    return capacitance(energies, [*whole, *in_plane, *in_resin], layout.traces)
+    parts, count = tables.weave_energies.at(sizes), len(prefixes)
+    by_term, constant = [energies[term] for term in range(count)], 0.0
+    for term, prefix in enumerate(prefixes):
+        if weave.has_weave(values, prefix):
+            by_term[term], rest = weave.woven_energies(values, prefix, by_term[term], parts[term], parts[count + term])
+            constant = constant + rest
+    energies = namespace(constant).stack([*by_term, constant])
+    return capacitance(energies, [*permittivities, np.ones(len(tables.frequency))], layout.traces)
 
 
 def without_section(

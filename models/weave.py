@@ -22,15 +22,17 @@ def has_weave(values: Values, prefix: str) -> bool:
     return f"{prefix}in_plane_share" in values
 
 
-def coefficients(values: Values, prefix: str, permittivity: Array) -> tuple[Array, Array, Array]:
-    """What multiplies a term's whole energy, its in-plane part, and its part in resin."""
-    dk, ratio = values[f"{prefix}dk"], out_of_plane_ratio(values, prefix)
-    relaxation = values.get(f"{prefix}resin_df_ratio", 1.0) * (permittivity - dk)
-    resin = values.get(f"{prefix}resin_dk_ratio", 1.0) * (dk + relaxation)
-    in_plane = ratio * (values.get(f"{prefix}in_plane_ratio", 1.0) - 1) * permittivity
-    in_resin = ratio * (resin - permittivity)
-    whole = permittivity - values[f"{prefix}in_plane_share"] * in_plane - values[f"{prefix}resin_share"] * in_resin
-    return whole, in_plane, in_resin
+def woven_energies(values: Values, prefix: str, whole: Array, in_plane: Array, in_resin: Array) -> tuple[Array, Array]:
+    """A and B, such that a term's energy is ε·A + B, from its parts at a permittivity of 1.
+
+    The resin's permittivity is resin_dk_ratio·(dk + resin_df_ratio·(ε − dk)).
+    """
+    dk_ratio, df_ratio = (values.get(f"{prefix}resin_{name}_ratio", 1.0) for name in ("dk", "df"))
+    ratio = out_of_plane_ratio(values, prefix)
+    in_plane = ratio * (in_plane - values[f"{prefix}in_plane_share"] * whole)
+    in_resin = ratio * (in_resin - values[f"{prefix}resin_share"] * whole)
+    change = (values.get(f"{prefix}in_plane_ratio", 1.0) - 1) * in_plane + (dk_ratio * df_ratio - 1) * in_resin
+    return whole + change, dk_ratio * (1 - df_ratio) * values[f"{prefix}dk"] * in_resin
 
 
 def energy_shares(solution: Solution, permittivities: np.ndarray, drive: np.ndarray) -> np.ndarray:
