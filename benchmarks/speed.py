@@ -110,9 +110,14 @@ def _in_numpy(search: Search) -> Callable[[np.ndarray], np.ndarray]:
     def of_free(z: np.ndarray) -> np.ndarray:
         x = problem.prior_mean.copy()
         x[objective.free] = z
-        rows = [residuals.channel_residuals(structure, problem.layouts[0], x, data, one) for one in channels]
+        rows = []
+        for one in channels:
+            inputs = residuals.channel_inputs(structure, x, data, one)
+            found = residuals.modelled(structure, problem.layouts[0], inputs, data.curves, one)
+            rows.append(residuals.channel_residuals(structure, one, *found))
         whitened = residuals.whitened(np.concatenate(rows), data.whitening)
-        return np.concatenate([whitened, residuals.closing_residuals(structure, x, data)])
+        of_points = residuals.point_residuals(structure, inputs, *data.points()) if data.points()[1].size else []
+        return np.concatenate([whitened, of_points, residuals.prior_residuals(x, data)])
 
     return of_free
 

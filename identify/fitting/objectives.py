@@ -1,6 +1,5 @@
 """What an optimizer is handed: the χ² of one stage, for one model."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +16,6 @@ from .residuals import ROWS
 
 NO_FLOORS = np.zeros(2)
 EVERYTHING = Stage(free=[], match="gamma")  # every line's γ, over its whole band
-_COLUMN_STEP = 4  # fits whose counts of free parameters round up alike share compiled code
 
 
 class Weighting(NamedTuple):
@@ -78,9 +76,7 @@ def weighted_objective(
         )
     shapes = _weighted_shapes(weighting.own, weight)
     data = problem.data._replace(groups=tuple(groups), whitening=_whitening(shapes))
-    ever_free = len(set(np.concatenate(problem.freed)))
-    columns = _COLUMN_STEP * max(1, math.ceil(ever_free / _COLUMN_STEP))
-    return Objective(problem.structure, data, np.zeros(0, int), problem.lower, problem.upper, columns, shapes)
+    return Objective(problem.structure, data, np.zeros(0, int), problem.lower, problem.upper, shapes)
 
 
 def for_model(problem: Problem, objective: Objective, model: str, free: np.ndarray | None = None) -> Objective:

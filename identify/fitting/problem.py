@@ -26,7 +26,7 @@ from ..board.board import Board
 from ..board.finishes import plating_of
 from ..gms.channel import Channel
 from .bins import Binned, binned
-from .residuals import SMALLEST_SIZE_RATIO, ChannelData, Data, DielectricPoints, Structure, modelled
+from .residuals import SMALLEST_SIZE_RATIO, ChannelData, Data, DielectricPoints, Structure, channel_inputs, modelled
 
 # In log size. Up to the second limit the fields' slopes are good to 0.2 %, far less than real coupons differ by.
 _RESOLVE_BEYOND = {"ideal": 0.05, "other": 0.15}
@@ -273,8 +273,8 @@ class Problem:
 
     def gamma(self, number: int, channel: ChannelData, model: str, x: np.ndarray) -> np.ndarray:
         """In NumPy, at the frequencies of the channel's tables."""
-        data = self.data._replace(curves=self.curves(model))
-        return modelled(self.structure, self.layouts[number], x, data, channel)[0]
+        inputs = channel_inputs(self.structure, x, self.data, channel)
+        return modelled(self.structure, self.layouts[number], inputs, self.curves(model), channel)[0]
 
     def sensitivities(self, number: int, model: str, x: np.ndarray) -> Sensitivities:
         channel, measured = self.channel_data[number], self.bins[number].gamma

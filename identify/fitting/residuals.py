@@ -4,7 +4,7 @@ In order: each channel's loss, delay, impedance and DC resistance; measured Dk; 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _TILT_PIVOT = 1e10
 
 @dataclass(frozen=True)
 class Structure:
-    """All that a compiled function depends on besides the shapes of its data."""
+    """The models and the kinds of line of a fit. Each kind of line has its own compiled function."""
 
     materials: Materials
     names: tuple[str, ...]  # of the material parameters, which come first
@@ -73,10 +73,10 @@ class Data(NamedTuple):
         """(channels, 2, bins)."""
         return np.concatenate([group.weight for group in self.groups])
 
-    @property
-    def residual_count(self) -> int:
-        channels = sum(len(group.weight) for group in self.groups)
-        return channels * ROWS + len(self.dk_points.value) + len(self.df_points.value) + len(self.prior_mean)
+    def points(self, xp: Any = np) -> tuple[DielectricPoints, np.ndarray]:
+        """Those of Dk and then those of Df, and which are of Df."""
+        both = DielectricPoints(*map(xp.concatenate, zip(self.dk_points, self.df_points)))
+        return both, np.arange(len(both.value)) >= len(self.dk_points.value)
 
 
 def bin_rows(rows: np.ndarray, channels: int) -> np.ndarray:
@@ -89,21 +89,46 @@ def whitened(rows: Array, whitening: Array) -> Array:
     return rows - whitening.T @ (whitening @ rows) if whitening.size else rows
 
 
-def _values(structure: Structure, x: Array, data: Data) -> tuple[Array, dict[str, Array]]:
-    """All the parameters' values, and the materials' by name."""
+def natural_values(x: Array, data: Data) -> Array:
     xp = namespace(x)
-    natural = xp.where(data.is_log, data.offset + xp.exp(x * data.is_log), x)
-    return natural, {name: natural[index] for index, name in enumerate(structure.names)}
+    return xp.where(data.is_log, data.offset + xp.exp(x * data.is_log), x)
 
 
-def modelled(structure: Structure, layout: Layout, x: Array, data: Data, channel: ChannelData) -> tuple[Array, Array]:
+def natural_slopes(x: np.ndarray, data: Data) -> np.ndarray:
+    return np.exp(x * data.is_log)
+
+
+def channel_inputs(structure: Structure, x: Array, data: Data, channel: ChannelData) -> Array:
+    """All that one channel takes from the coordinates: the materials' values, its sizes, and its factors' logarithms.
+
+    How many there are does not depend on the board's other lines or on its tolerances. A group gives a row a channel.
+    """
+    xp, natural, count = namespace(x), natural_values(x, data), len(structure.names)
+    sizes = channel.size_offsets + channel.size_slopes @ natural
+    values = xp.broadcast_to(natural[:count], (*sizes.shape[:-1], count))
+    return xp.concatenate([values, sizes, channel.factor_members @ x], axis=-1)
+
+
+def input_slopes(structure: Structure, x: np.ndarray, data: Data, group: ChannelData) -> np.ndarray:
+    """(channels, inputs, coordinates): the derivatives of `channel_inputs`."""
+    slopes = natural_slopes(x, data)
+    of_values = np.tile(np.diag(slopes)[: len(structure.names)], (len(group.weight), 1, 1))
+    return np.concatenate([of_values, group.size_slopes * slopes, group.factor_members], axis=1)
+
+
+def _by_name(structure: Structure, inputs: Array) -> dict[str, Array]:
+    return {name: inputs[index] for index, name in enumerate(structure.names)}
+
+
+def modelled(
+    structure: Structure, layout: Layout, inputs: Array, curves: Array, channel: ChannelData
+) -> tuple[Array, Array]:
     """γ at the channel's frequencies, and its impedance and DC resistance."""
-    xp, tables = namespace(x), channel.tables
-    natural, values = _values(structure, x, data)
-    sizes = channel.size_offsets + (channel.size_slopes * natural).sum(-1)
+    xp, tables, values = namespace(inputs), channel.tables, _by_name(structure, inputs)
+    first_factor = len(values) + len(layout.sizes)
+    sizes, factors = inputs[len(values) : first_factor], xp.exp(inputs[first_factor:])
     ratios = sizes / tables.sizes
     shifts = xp.where(channel.size_is_linear, ratios - 1, xp.log(xp.maximum(ratios, SMALLEST_SIZE_RATIO)))
-    factors = xp.exp((channel.factor_members * x).sum(-1))
     loss_scale, loss_tilt, dispersion, on_loss, on_delay, conductivity, on_impedance = factors
     conductor_loss = loss_scale * xp.exp(xp.log(loss_tilt) * xp.log(tables.frequency / _TILT_PIVOT))
     adjustment = Adjustment(
@@ -113,7 +138,7 @@ def modelled(structure: Structure, layout: Layout, x: Array, data: Data, channel
         dispersion=channel.dispersive * dispersion,
         rough=channel.rough,
     )
-    series, shunt = line.per_metre(layout, tables, structure.materials, values, adjustment, data.curves)
+    series, shunt = line.per_metre(layout, tables, structure.materials, values, adjustment, curves)
     gamma = line.propagation(series, shunt)[channel.mode if layout.traces > 1 else 0]
     gamma = gamma.real * on_loss + 1j * gamma.imag * on_delay
     impedance = on_impedance * line.impedance(series[-1:], shunt[-1:], 2.0 * channel.mode - 1)[0].real
@@ -124,9 +149,9 @@ def modelled(structure: Structure, layout: Layout, x: Array, data: Data, channel
     return gamma, xp.stack([impedance, 1 / (conductivity * area)])
 
 
-def channel_residuals(structure: Structure, layout: Layout, x: Array, data: Data, channel: ChannelData) -> Array:
-    xp = namespace(x)
-    gamma, electrical = modelled(structure, layout, x, data, channel)
+def channel_residuals(structure: Structure, channel: ChannelData, gamma: Array, electrical: Array) -> Array:
+    """Of what `modelled` gives."""
+    xp = namespace(gamma)
     error = gamma[:-1] - channel.measured
     if structure.gms:
         # The difference of the two GMS transmissions over the measured one, per metre. It tends to that of γ.
@@ -138,14 +163,13 @@ def channel_residuals(structure: Structure, layout: Layout, x: Array, data: Data
     return xp.concatenate([error.real * loss_weight, error.imag * delay_weight, electrical_residuals])
 
 
-def closing_residuals(structure: Structure, x: Array, data: Data) -> Array:
-    """Measured Dk, the datasheet's Df, then the priors."""
-    xp, rows = namespace(x), []
-    values = _values(structure, x, data)[1]
-    if (points := data.dk_points).value.size:
-        dk = structure.materials.permittivity(values, points.frequency).real
-        rows.append((dk - points.value) * points.weight)
-    if (points := data.df_points).value.size:
-        df = loss_tangent(structure.materials.permittivity(values, points.frequency))
-        rows.append(xp.log(df / points.value) * points.weight)
-    return xp.concatenate([*rows, (x - data.prior_mean) * data.prior_weight])
+def point_residuals(structure: Structure, inputs: Array, points: DielectricPoints, is_df: Array) -> Array:
+    """`inputs` start with the materials' values. Each point is a Dk or a Df."""
+    xp = namespace(inputs)
+    permittivity = structure.materials.permittivity(_by_name(structure, inputs), points.frequency)
+    ratio = xp.where(is_df, loss_tangent(permittivity) / points.value, 1.0)
+    return xp.where(is_df, xp.log(ratio), permittivity.real - points.value) * points.weight
+
+
+def prior_residuals(x: Array, data: Data) -> Array:
+    return (x - data.prior_mean) * data.prior_weight

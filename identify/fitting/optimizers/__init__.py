@@ -20,7 +20,6 @@ class Objective:
     free: np.ndarray
     lower: np.ndarray  # of all coordinates
     upper: np.ndarray
-    columns: int  # of the Jacobian, that the compiled function takes at once
     own_shapes: np.ndarray  # B, from which `data.whitening` was made
     tolerance: float = EXACT  # of χ² still to gain, below which `lm` stops
 

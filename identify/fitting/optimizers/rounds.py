@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ....models.arrays import Array
-from ..compiled import residuals
+from ..derivatives import residuals
 from ..residuals import Data, Structure
 from . import EXACT, Objective, Solution
 from .lm import linearise
