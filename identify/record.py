@@ -365,6 +365,23 @@ class BoardSource(Part):
     """Its file's content, as written."""
 
 
+class StackupSource(Part):
+    """The stack-up of the board that was fitted, whole, so that its file may go."""
+
+    path: str | None
+    """Of its file; null if the layers stood in the board file."""
+    sha256: str | None
+    """Of that file."""
+    zone: str | None
+    """Which of the file's stack-ups it is, if it has several."""
+    layers: dict[str, Any]
+    """As they were read, in gmsfit's own form."""
+    materials: dict[str, str]
+    """For each dielectric or mask layer that a measured line had, its material's name in `model`."""
+    foils: dict[str, str]
+    """For each copper layer that carried a measured line, its foil's name in `model`."""
+
+
 class LossFactorPoint(Part):
     """The roughness loss factor as measured, with no model assumed."""
 
@@ -447,6 +464,7 @@ class Record(Part):
     model: dict[str, Any]
     """The stored `MaterialModel`: the materials with their errors, their rivals, and the lines' sections."""
     board: BoardSource
+    stackup: StackupSource | None = None
     inputs: dict[str, str]
     """The SHA-256 of each input file."""
     config: dict[str, Any]

@@ -1,7 +1,8 @@
 """Which models make up a board's materials, and how named parameter values turn into permittivity and roughness.
 
 The laminate and the foil under test have plain parameter names (`dk`, `rf`). Any other's start with its own name
-(`l5.dk`, `rtf.rf`). A departure from a formula counts only where its parameter is among the values.
+(`l5.dk`, `rtf.rf`). A departure from a formula counts only where its parameter is among the values. A construction,
+which is another glass style or resin content of a laminate, has that laminate's parameters, and two ratios of its own.
 """
 
 from collections.abc import Callable, Mapping
@@ -25,6 +26,7 @@ DF_DEVIATIONS = {
     "df_deviation_60ghz": 6e10,
 }
 DF_RISE = "df_rise"  # about the share by which Df rises from 1 to 10 GHz, and half as much again by 30 GHz
+SHARE = "energy_share"  # of a construction, in its laminate's energy on the measured lines
 _RISE_BY_POLE = {15e9: 0.9, 6e10: 1.0}
 
 
@@ -58,6 +60,7 @@ class Materials:
     laminate_name: str = LAMINATE
     foil_name: str = ROUGH
     own_dielectric: DebyeSum | None = None  # if the laminate under test has a model of the user's own
+    constructions: tuple[tuple[str, str], ...] = ()  # the name of each, and that of its laminate
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Materials":
@@ -73,18 +76,32 @@ class Materials:
                 Laminate(one["name"], one["model"], tuple(one["shape"])) for one in stored.get("laminates", ())
             ),
             "foils": tuple(Foil(one["name"], levels(one), one["multiplicative"]) for one in stored.get("foils", ())),
+            "constructions": tuple(map(tuple, stored.get("constructions", ()))),
             "own_dielectric": stored.get("own_dielectric") and DebyeSum.from_dict(stored["own_dielectric"]),
         }
         return cls(**{**stored, **nested})
 
+    def whole(self, name: str) -> str:
+        """A construction's laminate. Any other name stays."""
+        return dict(self.constructions).get(name, name)
+
+    def ratio(self, values: Values, material: str, kind: str) -> Array:
+        """A construction's `dk` or `df` over its laminate's, which is the mean of those that were measured."""
+        own = values.get(f"{material}.{kind}_ratio", 1.0)
+        if f"{material}.{SHARE}" not in values:
+            return own
+        kin = [name for name, of in self.constructions if of == self.whole(material) and f"{name}.{SHARE}" in values]
+        return own / (1 + sum(values[f"{name}.{SHARE}"] * (values[f"{name}.{kind}_ratio"] - 1) for name in kin))
+
     def prefix(self, name: str) -> str:
         """What the names of a laminate's or a foil's parameters start with."""
+        name = self.whole(name)
         return "" if name in (LAMINATE, ROUGH, self.laminate_name, self.foil_name) else f"{name}."
 
     def laminate(self, name: str) -> Laminate:
         if not self.prefix(name):
             return Laminate(name, self.dielectric, self.shape)
-        return next((one for one in self.laminates if one.name == name), Laminate(name))
+        return next((one for one in self.laminates if one.name == self.whole(name)), Laminate(name))
 
     @property
     def every_foil(self) -> tuple[Foil, ...]:
@@ -109,7 +126,7 @@ class Materials:
         if material == AIR:
             return 1 + 0j * frequency
         prefix, laminate = self.prefix(material), self.laminate(material)
-        dk, df = values[f"{prefix}dk"], values[f"{prefix}df"]
+        dk, df = (values[prefix + kind] * self.ratio(values, material, kind) for kind in ("dk", "df"))
         if direction == "x":
             dk = dk * values[f"{prefix}anisotropy"]
         formula = self.own_dielectric if self.own_dielectric and not prefix else DIELECTRICS[laminate.model]

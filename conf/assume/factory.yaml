@@ -6,6 +6,8 @@ name: factory
 in_plane_ratio: 1.08 +- 0.16   # Dk along the glass, over Dk across it
 resin_dk_ratio: 0.9 +- 0.25    # beside a stripline's trace, over the laminate's
 resin_df_ratio: 1.25 +- 0.45
+construction_dk: 5 %           # of one glass style and resin content against the others, beyond what is stated
+construction_df: 30 %
 df_deviation: 25 %             # of Df from its formula, from 30 GHz up; less towards 1 GHz
 df_rise: [0.01, 1.0]           # the share by which Df rises from 1 to 10 GHz
 upper_corner: 1                # decades, of wideband Debye's

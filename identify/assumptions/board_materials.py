@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from ...models.fields.geometry import AIR, LAMINATE, Geometry
-from ...models.materials import ROUGH, Foil, Laminate, Materials
+from ...models.materials import ROUGH, SHARE, Foil, Laminate, Materials
 from ..base.errors import InputError, Notices
 from ..board.board import Board
 from ..board.priors import Priors
@@ -13,7 +15,7 @@ from .parameters import Parameter, of_material, with_user_choices
 from .plating_parameters import plating_parameters
 from .process import usual_section
 from .settings import Dielectric, Settings
-from .weave_parameters import weave_parameters
+from .weave_parameters import energies_in, weave_parameters
 
 Band = tuple[float, float]
 
@@ -54,8 +56,12 @@ class BoardMaterials:
             laminate, foil = next(iter(under_test), LAMINATE), next(iter(self.foil_users), ROUGH)
             self.materials = replace(self.materials, laminate_name=laminate, foil_name=foil)
 
+    def _with_constructions(self, material: str) -> list[str]:
+        return [material, *(name for name, one in self.board.description.constructions.items() if one.of == material)]
+
     def _holding(self, material: str) -> frozenset[str]:
-        return frozenset(name for name, section in self.sections.items() if material in dict(section.terms))
+        names = self._with_constructions(material)
+        return frozenset(name for name, section in self.sections.items() if dict(section.terms).keys() & names)
 
     def add(self, owner: str, parameters: list[Parameter], lines: frozenset[str] | None) -> None:
         self.parameters += of_material(parameters, owner, self.materials.prefix(owner), lines)
@@ -76,7 +82,7 @@ class BoardMaterials:
             loosened.append(laminates.with_loose_corner(one, self.priors) if is_untouched else one)
             as_chosen.append(loosened[-1] if is_untouched else chosen)
         deviations = laminates.df_deviations(self.priors, model, as_chosen)
-        return loosened + deviations + weave_parameters(self.priors, name, woven)
+        return loosened + deviations + weave_parameters(self.priors, self._with_constructions(name), woven)
 
     def add_laminate(self, guess: tuple[float, float], from_datasheet: bool, notices: Notices) -> None:
         """The one under test."""
@@ -115,6 +121,20 @@ class BoardMaterials:
             laminate = Laminate(name, dielectric.model, tuple(one.name for one in shape))
             self.materials = replace(self.materials, laminates=(*self.materials.laminates, laminate))
             self.add(name, parameters, users)
+
+    def add_constructions(self, priors: Priors, is_measured: bool = False) -> None:
+        """A laminate that is measured is the mean of its constructions, by their shares of the lines' energy."""
+        for name, construction in self.board.description.constructions.items():
+            if not (users := self._holding(name)):
+                continue
+            laminate = construction.of
+            self.materials = replace(self.materials, constructions=(*self.materials.constructions, (name, laminate)))
+            self.parameters += [replace(one, lines=users) for one in laminates.ratios(name, construction, priors)]
+            if is_measured and (laminate == LAMINATE or self.board.description.materials[laminate].fit):
+                sections = [self.sections[line] for line in sorted(self.laminate_users[laminate])]
+                own, whole = (energies_in(one, sections)[:, 0] for one in ([name], self._with_constructions(laminate)))
+                share = float(np.mean(own / whole))
+                self.parameters.append(Parameter(f"{name}.{SHARE}", share, 0, 1, "held", "constant", None, owner=name))
 
     def _add_roughness_layer(self) -> None:
         rough = [self.sections[name] for users in self.foil_users.values() for name in users]

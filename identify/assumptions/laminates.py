@@ -10,7 +10,7 @@ from ...models.dielectrics import loss_tangent
 from ...models.materials import DF_DEVIATIONS, DF_RISE
 from ..base.errors import InputError, Notices
 from ..board.board import Board
-from ..board.material_keys import Material
+from ..board.material_keys import Construction, Material
 from ..board.priors import Priors
 from .parameters import Z95, Parameter, Role, assumed_parameter
 from .settings import Dielectric
@@ -88,6 +88,18 @@ def stated(
     if material.dk_in_plane:
         ratio = material.dk_in_plane / material.dk.value
         parameters.append(Parameter("anisotropy", ratio, 0.1, 10, "held", "anisotropy"))
+    return parameters
+
+
+def ratios(name: str, construction: Construction, priors: Priors) -> list[Parameter]:
+    """A construction's Dk and Df over its laminate's."""
+    parameters = []
+    for key, usual in (("dk_ratio", priors.construction_dk), ("df_ratio", priors.construction_df)):
+        value, stated = getattr(construction, key)
+        tolerance = usual * value if stated is None else stated
+        role, source = "automatic" if tolerance else "held", "the laminate's constructions"
+        one = Parameter(f"{name}.{key}", value, value / 4, value * 4, role, source=source, assumed=stated is None)
+        parameters.append(replace(one, owner=name).with_tolerance(tolerance))
     return parameters
 
 

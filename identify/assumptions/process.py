@@ -10,6 +10,7 @@ from ...models.copper import etching
 from ...models.copper.etching import ETCH, SLOPE
 from ...models.fields.geometry import Geometry
 from ..board.board import Board
+from ..board.keys import Solved
 from ..board.priors import RANGES, Priors
 from ..board.schema import Line
 from ..board.sizes import unknowns
@@ -34,7 +35,8 @@ def width_tolerances(board: Board, priors: Priors) -> Widths:
     stated = [line.section.width[0] for line in board.lines if line.section]
     if not (priors.width_scatter and stated) or board.description.etch:
         return Widths(0.0, math.inf)
-    each = [priors.usual_width if width.tolerance is None else width.tolerance for width in stated]
+    drawn = [None if isinstance(width, Solved) else width.tolerance for width in stated]
+    each = [priors.usual_width if tolerance is None else tolerance for tolerance in drawn]
     tolerance = float(np.median(each))
     if tolerance < 0.999 * priors.usual_width or tolerance <= priors.width_scatter:
         return Widths(_SHARED_IF_MEASURED * tolerance, math.inf)

@@ -49,7 +49,7 @@ def _automatic(board: Board, settings: Settings) -> tuple[str, str]:
         return "s3", "the board has smooth and rough lines"
     if widths and not settings.assume.is_ideal:
         return "s4", "one width, so the low band and the priors part roughness from Df"
-    if widths and board.description.datasheet:
+    if widths and board.written.get("datasheet"):  # a stack-up's Df may be a tool's default, so it holds nothing
         return "s2", "the board has one rough width and a datasheet"
     if len(board.foil_users()) > 1:
         return "s4", "the board has several foils"

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...models.fields.geometry import SIDES
 from ..board.board import Board
+from ..board.keys import Solved
 from ..board.priors import Priors
 from ..board.sizes import Unknown, unknowns
 from ..gms.channel import Channel
@@ -57,7 +58,7 @@ def _size_parameter(board: Board, unknown: Unknown, lines: frozenset[str], prior
         tolerance = usual_tolerance(board, unknown, priors)
         if not tolerance:  # it is taken as exact, but the error budget shows what that leaves out
             left_out = usual_tolerance(board, unknown, Assume.shipped("factory"))
-    if unknown.key.startswith(("width", "spacing", "gap")):
+    if unknown.key.startswith(("width", "spacing", "gap")) and not isinstance(unknown.quantity, Solved):
         tolerance = min(tolerance, width_tolerances(board, priors).most_own)
     value, tolerance = metres * 1e6, tolerance * 1e6
     if unknown.key == "etch":

@@ -208,6 +208,7 @@ def unknowns_of(
             "used. Choose scenario=s2 or s4 for that.",
         )
     found.add_other_laminates()
+    found.add_constructions(found.priors, is_measured=True)
     found.add_platings(with_usual_values=not settings.assume.is_ideal)
     _add_lines_without_section(found, channels, own)
     _hold_unmeasured_dk(found, users, notices)

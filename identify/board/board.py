@@ -1,10 +1,13 @@
 """A validated board: its description, where its files are, and its cross-sections."""
 
+import copy
 import difflib
 import math
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +17,13 @@ from ...models.constants import COPPER
 from ...models.copper.conductors import at_temperature
 from ...models.fields.geometry import LAMINATE, SIDES, Geometry, Ply
 from ...models.materials import ROUGH
-from ..base.errors import InputError
+from ..base.errors import InputError, Notice
 from ..readers.document import Place, read_document
 from ..readers.text import locate
 from ..readers.units import Quantity
-from .keys import Strict, with_number
+from ..record import Record
+from .keys import AUTO, Solved, Strict, with_number
+from .layers.expansion import STACKUP, Layers, StackupFile, expanded, stackup_of, with_stackup_at
 from .schema import Description, Line, Section
 
 BOARD_FILE = "board.yaml"
@@ -34,6 +39,7 @@ class Board:
     rows: Mapping[Place, int] = field(default_factory=dict)
     moved: Mapping[str, Path] = field(default_factory=dict)  # where its files are, if they were shipped elsewhere
     chosen: frozenset[str] | None = None  # the names of the lines in use; None for all
+    layers: Layers | None = None  # if it has a stack-up. `description` then has each line by its sizes.
 
     @property
     def lines(self) -> list[Line]:
@@ -57,16 +63,71 @@ class Board:
 
     def with_sizes(self, metres: Mapping[str, float]) -> "Board":
         """With a number in place of each named line's `auto`."""
-        lines, entries = list(self.description.lines), list(self.written["lines"])
-        for index, line in enumerate(lines):
+        entries = list(self.written["lines"])
+        for index, line in enumerate(self.description.lines):
             if line.name in metres and line.section and (key := line.section.auto):
                 section = dict(entries[index]["section"])
-                written = section[key] if isinstance(section[key], str) else section[key][0]
-                section[key] = with_number(written, metres[line.name])
+                written = section.get(key) or AUTO
+                section[key] = with_number(written if isinstance(written, str) else written[0], metres[line.name])
                 entries[index] = {**entries[index], "section": section}
-                lines[index] = line.model_copy(update={"section": Section.model_validate(section)})
-        description = self.description.model_copy(update={"lines": lines})
-        return replace(self, description=description, written={**self.written, "lines": entries})
+        sized = board_from({**self.written, "lines": entries}, self.path, self.rows, self.stackup)
+        description = self.description.model_copy(update={"lines": sized.description.lines})
+        return replace(self, description=description, written=sized.written)
+
+    def with_line(self, line: Line) -> "Board":
+        """In place of the one of that name. What is `written` stays."""
+        lines = [line if one.name == line.name else one for one in self.description.lines]
+        return replace(self, description=self.description.model_copy(update={"lines": lines}))
+
+    def under(self, record: Record) -> "Board":
+        """With the materials of its lines by layer named as a fit's model has them."""
+        if not (self.layers and self.layers.cuts):
+            return self
+        named = board_from(self.written, self.path, self.rows, self.stackup, record)
+        lines = []
+        for line, other in zip(self.description.lines, named.description.lines):
+            if line.section and other.section:
+                section = line.section.model_copy(update={key: getattr(other.section, key) for key in (*SIDES, "mask")})
+                line = line.model_copy(update={"section": section, "foil": other.foil})
+            lines.append(line)
+        defined = {key: getattr(named.description, key) for key in ("materials", "constructions", "foils")}
+        description = self.description.model_copy(update={**defined, "lines": lines})
+        return replace(self, description=description, layers=named.layers)
+
+    @property
+    def stackup(self) -> StackupFile | None:
+        return self.layers.file if self.layers else None
+
+    @property
+    def movable(self) -> dict[str, Any]:
+        """A copy of what is written, which finds its stack-up from any folder."""
+        written = copy.deepcopy(dict(self.written))
+        return with_stackup_at(written, self.stackup.path) if self.stackup and self.stackup.path else written
+
+    @property
+    def notices(self) -> list[Notice]:
+        """What had to be assumed of its stack-up, for the lines in use."""
+        if not self.layers:
+            return []
+        found = [notice for line in self.lines for notice in self.layers.notices(line.name)]
+        for line in self.lines:
+            sizes = {"width": line.section.width[0], "spacing": line.section.spacing} if line.section else {}
+            for key, size in sizes.items():
+                if isinstance(size, Solved) and size.tolerance:
+                    message = (
+                        f"line '{line.name}' states no {key}, so it is taken to have the {1e6 * size.value:.0f} ± "
+                        f"{1e6 * size.tolerance:.0f} um that give its target impedance. The drawn one would be surer."
+                    )
+                    found.append(Notice("width_assumed", message))
+        return [*self.layers.file.stackup.notices, *found]
+
+    def check_materials(self, given: Mapping[str, float | None]) -> None:
+        """That the stack-up says enough to predict each line. `given` holds any other Dk and Df of `laminate`."""
+        if self.written.get("datasheet"):
+            given = {"dk": 1.0, "df": 1.0}
+        for line in self.lines:
+            if self.layers and (lack := self.layers.lack(line.name, given)):
+                raise InputError(f"{self.where(line)}: {lack}")
 
     def without_coplanar_planes(self) -> "Board":
         """As if each coplanar section had `planes: []`."""
@@ -182,6 +243,8 @@ class Board:
         planes = description.plane_conductivity
         stated = description.conductivity.value if description.conductivity else COPPER
         layers = [name for name, material in description.materials.items() if material.dk_in_plane]
+        layers += [LAMINATE] * anisotropic
+        layers += [name for name, one in description.constructions.items() if one.of in layers]
         return Geometry(
             kind=section.kind,
             widths=tuple(widths),
@@ -197,7 +260,7 @@ class Board:
             plane_breadth=breadth,
             plane_conductivity=planes / stated if planes else 1.0,
             mask_material=section.mask.material if section.mask else LAMINATE,
-            anisotropic=(*layers, *[LAMINATE] * anisotropic),
+            anisotropic=tuple(layers),
             core_above=section.core == "above",
             **_dielectrics(section),
         )
@@ -240,6 +303,43 @@ def _cause(error: Mapping[str, Any]) -> str:
     return error["msg"].removeprefix("Value error, ")
 
 
+def stackup_in(
+    content: Mapping[str, Any], path: Path | None, rows: Mapping[Place, int], folder: Path | None = None
+) -> StackupFile | None:
+    """The one that a board's content names or holds. Its file is sought from `folder`, and then from the board's."""
+    folders = [*filter(None, [folder]), path.parent if path else Path()]
+
+    def found(name: str) -> Path:
+        places = [locate(one, name) for one in folders]
+        return next((place for place in places if os.path.exists(place)), places[0])
+
+    written = content.get(STACKUP)
+    return None if written is None else stackup_of(written, found, partial(_where, path, rows), rows)
+
+
+def board_from(
+    content: Mapping[str, Any],
+    path: Path | None = None,
+    rows: Mapping[Place, int] | None = None,
+    stackup: StackupFile | None = None,
+    record: Record | None = None,
+) -> Board:
+    """Validate a board's content, whose stack-up is read already. A fit's `record` names that one's materials."""
+    rows = rows or {}
+    by_sizes, layers = expanded(content, stackup, partial(_where, path, rows), record)
+    try:
+        board = Board(Description.model_validate(by_sizes), content, path, rows, layers=layers)
+    except ValidationError as failure:
+        errors = failure.errors()
+        messages = [f"{_where(path, rows, error['loc'])}: {_cause(error)}" for error in errors[:8]]
+        messages = [message if message.endswith("?") else f"{message}." for message in messages]
+        raise InputError("\n".join(messages + [f"And {len(errors) - 8} more."] * (len(errors) > 8))) from None
+    for line in board.lines:
+        if line.section and not line.section.auto:
+            board.geometry(line)
+    return board
+
+
 def load_board(source: "str | Path | Mapping[str, Any] | Board") -> Board:
     """Read and validate a board file, a folder that holds `board.yaml`, or the same content as a mapping."""
     if isinstance(source, Board):
@@ -250,14 +350,4 @@ def load_board(source: "str | Path | Mapping[str, Any] | Board") -> Board:
     else:
         path = Path(source) / BOARD_FILE if Path(source).is_dir() else Path(source)
         content, rows = read_document(path)
-    try:
-        board = Board(Description.model_validate(content), content, path, rows)
-    except ValidationError as failure:
-        errors = failure.errors()
-        messages = [f"{_where(path, rows, error['loc'])}: {_cause(error)}" for error in errors[:8]]
-        messages = [message if message.endswith("?") else f"{message}." for message in messages]
-        raise InputError("\n".join(messages + [f"And {len(errors) - 8} more."] * (len(errors) > 8))) from None
-    for line in board.lines:
-        if line.section and not line.section.auto:
-            board.geometry(line)
-    return board
+    return board_from(content, path, rows, stackup_in(content, path, rows))

@@ -37,6 +37,10 @@ class Auto(Quantity):
     """A size that is still to be solved for. Its value is a mere placeholder."""
 
 
+class Solved(Quantity):
+    """A built line's size that only its target impedance tells. All of its tolerance is its own."""
+
+
 def with_number(written: str, metres: float) -> str:
     """`auto`, with any tolerance, as a size."""
     return f"{1e6 * metres:.7g} um{written.strip()[len(AUTO) :]}"

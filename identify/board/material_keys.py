@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator, model_validator
 from ...models.constants import REFERENCE_FREQUENCY
 from ...models.copper.surfaces import GRADIENT
 from ...models.dielectrics import DIELECTRICS
-from ...models.fields.geometry import FACES
+from ...models.fields.geometry import FACES, LAMINATE
 from ...models.materials import ROUGH
 from ...models.roughness import TRANSITIONS
 from ..readers import units
@@ -17,6 +17,7 @@ from .keys import Df, Dk, Frequency, Listed, Lowered, MaterialName, Strict, exac
 Rf = Annotated[float, Field(ge=1, le=100)]
 Microns = Annotated[float, Field(gt=1e-3, le=100)]
 Film = Annotated[Quantity, PlainValidator(within(units.LENGTH, 1e-9, 5e-5, "1 nm to 50 um"))]
+Ratio = Annotated[Quantity, PlainValidator(within(units.PLAIN, 0.1, 10, "0.1 to 10"))]
 _NEEDS = {
     "table": "path",
     "cannonball": "rz_um",
@@ -39,6 +40,14 @@ class Material(Strict):
         if self.model not in (None, *DIELECTRICS):
             raise ValueError(f"`model` must be one of {', '.join(DIELECTRICS)}. Correct it")
         return self
+
+
+class Construction(Strict):
+    """Another glass style or resin content of a laminate."""
+
+    of: MaterialName = LAMINATE
+    dk_ratio: Ratio = Quantity(1.0)
+    df_ratio: Ratio = Quantity(1.0)
 
 
 class Level(Strict):

@@ -58,6 +58,8 @@ class Priors(Strict):
     in_plane_ratio: Annotated[Quantity, _centred(*RANGES["in_plane_ratio"])] = Quantity(1.0)
     resin_dk_ratio: Annotated[Quantity, _centred(*RANGES["resin_dk_ratio"])] = Quantity(1.0)
     resin_df_ratio: Annotated[Quantity, _centred(*RANGES["resin_df_ratio"])] = Quantity(1.0)
+    construction_dk: Share = 0.0
+    construction_df: Share = 0.0
     df_deviation: Share = 0.0
     df_rise: Annotated[tuple[float, float], _rising(0)] | None = None
     upper_corner: Annotated[float, Field(ge=0, le=3)] = 0.0

@@ -28,7 +28,7 @@ from .keys import (
     within,
 )
 from .labels import Labels, Limits
-from .material_keys import Foil, FoilsByConductor, Material, Plating
+from .material_keys import Construction, Foil, FoilsByConductor, Material, Plating
 from .plies import Plies, merged
 from .priors import Priors
 from .sources import Measurement, SwitchTerms, Table, Waveform
@@ -51,6 +51,7 @@ class Mask(Strict):
 
 
 class Section(Strict):
+    layer: str | None = None  # of the stack-up, which has given the other keys by now
     kind: Annotated[Literal["stripline", "microstrip", "coplanar"], Lowered]
     width: Annotated[list[SizeOrAuto], Listed, Field(min_length=1, max_length=TRACES)]
     top_width: Size | None = None
@@ -239,9 +240,11 @@ class Description(Strict):
     plane_conductivity: Annotated[float, exact(parse_conductivity)] | None = None
     etch: Annotated[Quantity, PlainValidator(within(units.LENGTH, -2e-4, 2e-4, "±200 um", signed=True))] | None = None
     finish: str | None = None
+    stackup: Any = None  # read before these keys are, by layers/expansion.py
     datasheet: Annotated[list[DatasheetPoint], Listed, Field(max_length=100)] = []
     measured_dk: Annotated[list[DkPoint], Listed, Field(max_length=100)] = []
     materials: Annotated[dict[MaterialName, Material], Field(max_length=16)] = {}
+    constructions: Annotated[dict[MaterialName, Construction], Field(max_length=64)] = {}
     foils: Annotated[dict[MaterialName, Foil], Field(max_length=16)] = {}
     assume: Priors = Priors()
     band: tuple[BandEdge, BandEdge] | None = None
@@ -261,9 +264,14 @@ class Description(Strict):
             raise ValueError(f"the name `{reserved.pop()}` is built in. Choose another")
         if twice := set(self.materials) & set(self.foils):
             raise ValueError(f"`{twice.pop()}` names both a material and a foil. Rename one")
+        for name, construction in self.constructions.items():
+            if name in (AIR, LAMINATE, ROUGH, SMOOTH, *self.materials, *self.foils):
+                raise ValueError(f"`{name}` names a construction, and another material or a foil too. Rename one")
+            if construction.of not in (LAMINATE, *self.materials):
+                raise ValueError(f"the construction `{name}` is of `{construction.of}`. Add that to `materials`")
         if any(foil.model == "erd" for foil in self.foils.values()):
             raise ValueError("a named foil cannot take the model erd. Choose another, or use roughness=erd")
-        names = [line.name for line in self.lines]
+        names, dielectrics = [line.name for line in self.lines], {AIR, LAMINATE, *self.materials, *self.constructions}
         for line in self.lines:
             if names.count(line.name) > 1:
                 raise ValueError(f"two lines are named '{line.name}'. Rename one")
@@ -272,6 +280,6 @@ class Description(Strict):
                     f"line '{line.name}' uses the foil `{min(unknown)}`. Write rough or smooth, or add it to `foils`, "
                     f"as in `foils: {{{min(unknown)}: {{}}}}`"
                 )
-            if line.section and (unknown := line.section.materials - {AIR, LAMINATE, *self.materials}):
+            if line.section and (unknown := line.section.materials - dielectrics):
                 raise ValueError(f"line '{line.name}' uses the material `{min(unknown)}`. Add it to `materials`")
         return self

@@ -35,6 +35,10 @@ def _stated(line: Line) -> dict[str, Quantity]:
     return stated | {key: size for key, size in sizes.items() if size}
 
 
+def _layer(line: Line) -> str | None:
+    return line.section.layer if line.section else None
+
+
 def unknowns(board: Board, line: Line) -> list[Unknown]:
     """Each width is its own. A layer's size written alike is one, named after its first line unless all share it."""
     found, sizes = [], board.geometry(line).sizes
@@ -43,6 +47,7 @@ def unknowns(board: Board, line: Line) -> list[Unknown]:
         having = [one for one in board.lines if key in stated[one.name]]
         is_shared = key.startswith(_SHARED)
         alike = [one for one in having if stated[one.name][key] == quantity] if is_shared else [line]
+        alike = [one for one in alike if _layer(one) == _layer(line)]  # each layer is pressed and plated by itself
         name = key if is_shared and len(alike) == len(having) else f"{alike[0].name}.{key}"
         moves = {"undercut": -0.5} if key == "top_width" else {key: 1.0}
         if moves.keys() <= sizes.keys():

@@ -12,6 +12,7 @@ from ..gms.extraction import Extraction, extract_board
 from ..readers.touchstone import touchstone_text
 from ..report.figures.run_figures import FitCurves, fit_plot, tdr_plot
 from .loss_limits import Judgement, judge
+from .predicting.sizing import with_target_sizes
 from .results.gamma_file import GAMMA_FILE, gamma_table
 
 
@@ -58,5 +59,5 @@ class Extracted:
 
 
 def extract_lines(board: Board, settings: Settings) -> Extracted:
-    extraction = extract_board(board.narrowed(settings.band, settings.lines))
+    extraction = extract_board(with_target_sizes(board.narrowed(settings.band, settings.lines)))
     return Extracted(extraction, judge(extraction, settings, extraction.warnings))

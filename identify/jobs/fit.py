@@ -9,13 +9,14 @@ from ..assumptions.settings import Settings, validated
 from ..board.board import Board
 from ..gms.extraction import extract_board
 from ..tracking.recorder import track
+from .predicting.sizing import with_target_sizes
 from .results.result import Result
 from .results.store import store
 
 
 def fit_board(board: Board, config: Mapping[str, Any]) -> Result:
     settings = validated(Settings, config)
-    board = board.narrowed(settings.band, settings.lines)
+    board = with_target_sizes(board.narrowed(settings.band, settings.lines))
     choose_scenario(board, settings)
     extraction = extract_board(board)
     from .identification import identify  # loads JAX

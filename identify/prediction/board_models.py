@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from ...models.constants import COPPER_CELSIUS
 from ...models.copper.conductors import at_temperature
@@ -9,13 +10,20 @@ from ...models.copper.etching import ETCH, SLOPE, etched
 from ...models.fields.geometry import LAMINATE
 from ...models.materials import ROUGH, Materials
 from ..assumptions.board_materials import BoardMaterials
+from ..assumptions.laminates import ratios
 from ..assumptions.parameters import Parameter, with_user_choices
 from ..assumptions.plating_parameters import AS_STATED
 from ..assumptions.process import CELSIUS, followed_by
 from ..assumptions.settings import Assume, Settings
 from ..base.errors import InputError, Notices
 from ..board.board import Board
+from ..board.layers.matching import Matcher
+from ..board.layers.naming import foil_of
+from ..board.layers.stock import Stock
+from ..board.material_keys import Construction
 from ..board.priors import Priors
+from ..readers.stackups.stackup import Stackup
+from ..record import Record
 from .conditions import TEMPERATURE, laminates_at, with_conductivity
 from .estimate import Estimate
 from .line_spec import LineSpec, line_spec, was_static
@@ -62,12 +70,15 @@ def stated_parameters(board: Board, settings: Settings, band: Band) -> tuple[str
     Those that `assume` adds are `assumed`, at the centres of their priors.
     """
     found = BoardMaterials(board, settings, band)
-    found.add_laminate((DEFAULT_DK, DEFAULT_DF), found.materials.laminate_name == LAMINATE, Notices())
+    given = {"dk": settings.dielectric.dk, "df": settings.dielectric.df}
+    board.check_materials({key: value or key in settings.fix for key, value in given.items()})
+    dk, df = board.layers.laminate_values if board.layers else (None, None)
+    found.add_laminate((dk or DEFAULT_DK, df or DEFAULT_DF), found.materials.laminate_name == LAMINATE, Notices())
     if found.materials.laminate_name == LAMINATE:
-        given = {"dk": settings.dielectric.dk, "df": settings.dielectric.df}
         found.parameters = [replace(one, value=given.get(one.name) or one.value) for one in found.parameters]
     found.add_foils()
     found.add_other_laminates()
+    found.add_constructions(found.priors)
     found.add_platings(with_usual_values=not settings.assume.is_ideal)
     roughness = found.materials.levels[0].model if found.model_under_test == "auto" else found.model_under_test
     return roughness, found.materials, with_user_choices(found.parameters, settings, found.materials)
@@ -139,6 +150,8 @@ def _is_settled(one: Parameter, estimate: Estimate, design: BoardMaterials) -> b
         )
         is_written = any(design.board.line(line).plating for line in one.lines or ())
         return one.name in estimate.values and not (is_restated and is_written)
+    if one.owner in design.board.description.constructions:
+        return one.name in estimate.values
     if not materials.prefix(one.owner) or one.owner in [foil.name for foil in materials.foils]:
         return True
     fitted = {name for error in estimate.errors for name in error}
@@ -168,6 +181,8 @@ def _extended(estimate: Estimate, design: BoardMaterials) -> Estimate:
     known_foils = [materials.foil_name, *(foil.name for foil in materials.foils)]
     new_foils = [foil for foil in design.materials.foils if foil.name not in known_foils]
     materials = replace(materials, laminates=tuple(laminates.values()), foils=(*materials.foils, *new_foils))
+    constructions = dict(design.materials.constructions) | dict(materials.constructions)
+    materials = replace(materials, constructions=tuple(constructions.items()))
     return replace(estimate, materials=materials, values=values, errors=errors)
 
 
@@ -178,10 +193,12 @@ def carried_model(model: MaterialModel, board: Board) -> MaterialModel:
     """
     own_lines = _own_lines(model, board)
     _check_foils(model, board)
+    board.check_materials({})
     description = board.description
     plain = replace(board, description=description.model_copy(update={"assume": Priors()}))
     design = BoardMaterials(plain, Settings.plain(), model.band or (1e7, 5e10), first_is_under_test=False)
     design.add_other_laminates()
+    design.add_constructions(Assume.shipped("factory"))
     design.add_foils()
     design.add_platings(with_usual_values=True)
     used_at = model.conditions.moisture_in(description.labels)
@@ -204,5 +221,35 @@ def carried_model(model: MaterialModel, board: Board) -> MaterialModel:
         lines=specs | own_lines,
         measured_sections=model.validity and model.validity.sections,
         used_at=used_at,
+        unseen={line.name: board.layers.unseen(line.name) for line in board.lines} if board.layers else {},
     )
     return on_board.without_dispersion() if was_static(model.estimate, model.lines.values()) else on_board
+
+
+class LayerMaterials(NamedTuple):
+    """What a fit says of a stack-up's layers, each by the layer's name."""
+
+    estimate: Estimate  # the fit's, with a construction for each one that is scaled from those that it saw
+    dielectrics: dict[str, str]  # for `estimate.permittivity`. A layer of which the fit knows nothing is left out.
+    foils: dict[str, str]  # of each copper layer
+    seen: set[str]  # the layers that a measured line lay on or between. The others are inferred from them.
+
+
+def layer_materials(record: Record, stackup: Stackup) -> LayerMaterials:
+    """`stackup` is the fit's own, or any other. It is matched as for a design."""
+    naming, estimate = Matcher(record, stackup).name_all(), MaterialModel.of_record(record).estimate
+    known, values = dict(estimate.materials.constructions), {}
+    for name, entry in naming.constructions.items():
+        if name not in known:
+            construction = Construction.model_validate(entry)
+            values |= {one.name: one.value for one in ratios(name, construction, Priors())}
+            known[name] = construction.of
+    materials = replace(estimate.materials, constructions=tuple(known.items()))
+    estimate = replace(estimate.with_values(**values), materials=materials)
+    names = {one.name: naming.names[Stock.of(one)] for one in stackup.layers if one.kind == "dielectric"}
+    return LayerMaterials(
+        estimate,
+        {layer: name for layer, name in names.items() if f"{materials.prefix(name)}dk" in estimate.values},
+        {one.name: naming.foil_names[foil_of(one)] for one in stackup.copper},
+        {*record.stackup.materials, *record.stackup.foils} if record.stackup else set(),
+    )

@@ -113,10 +113,11 @@ def section_spec(section: Mapping[str, Any], estimate: Estimate, measured: Colle
         layers[name] = {"dk": values[f"{prefix}dk"], "df": values[f"{prefix}df"]}
         if f"{prefix}anisotropy" in values:
             layers[name]["dk_in_plane"] = values[f"{prefix}dk"] * values[f"{prefix}anisotropy"]
+    named = {"materials": layers, "constructions": {name: {"of": of} for name, of in materials.constructions}}
     try:
-        board = load_board({"materials": layers, "lines": [{"name": "section", "section": dict(section)}]})
+        board = load_board(named | {"lines": [{"name": "section", "section": dict(section)}]})
     except InputError as error:
-        known = ", ".join([LAMINATE, AIR, *sorted(names)])
+        known = ", ".join([LAMINATE, AIR, *sorted(names), *named["constructions"]])
         raise InputError(str(error).replace("Add it to `materials`", f"The model has only {known}")) from None
     spec = line_spec(board, board.lines[0], anisotropic="anisotropy" in values)
     spec = spec.built({name: values[name] for name in followed_by(board.lines[0], list(values))})

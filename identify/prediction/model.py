@@ -11,6 +11,7 @@ from ...models import line as line_model
 from ...models.fields.geometry import AIR, LAMINATE, Geometry
 from ..assumptions.parameters import Z95
 from ..base.errors import InputError, Notices
+from ..board.layers.expansion import Unseen
 from ..readers import units
 from ..record import Record
 from .conditions import TEMPERATURE, Conditions
@@ -37,13 +38,14 @@ class MaterialModel:
     lines: dict[str, LineSpec]
     misfit: list[list[float]] = field(default_factory=list)  # rows of Hz, and rms errors in α and β beyond the values'
     conditions: Conditions = field(default_factory=Conditions)
-    # Only a model that was carried over to a design has these two, and it is not stored.
+    # Only a model that was carried over to a design has these three, and it is not stored.
     measured_sections: tuple[Geometry, ...] | None = None
     used_at: Mapping[str, float] = field(default_factory=dict)  # the design's temperature and moisture
+    unseen: Mapping[str, Unseen] = field(default_factory=dict)  # by line, from the design's stack-up
 
     def to_dict(self) -> dict[str, Any]:
         stored = asdict(self) | {"lines": [asdict(spec) for spec in self.lines.values()]}
-        left_out = ["measured_sections", "used_at", *["conditions"] * (self.conditions == Conditions())]
+        left_out = ["measured_sections", "used_at", "unseen", *["conditions"] * (self.conditions == Conditions())]
         return {key: value for key, value in stored.items() if key not in left_out}
 
     @classmethod
@@ -74,7 +76,7 @@ class MaterialModel:
         sections = self.measured_sections
         if sections is None:
             sections = tuple(spec.geometry for spec in self.lines.values() if spec.geometry)
-        return self.band and Validity(self.band, sections, self.conditions, self.used_at)
+        return self.band and Validity(self.band, sections, self.conditions, self.used_at, self.unseen)
 
     @cached_property
     def _warnings(self) -> Notices:

@@ -1,6 +1,5 @@
 """Simulated measurements of a board, from stated materials or from an identified model."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, count
@@ -107,7 +106,7 @@ def simulate_board(
     With a `corner`, the lines are made of those materials, and the bands stay the model's.
     """
     folder = _Folder(board, corner or model, bench)
-    written = copy.deepcopy(dict(board.written))
+    written = board.movable
     for key in ("switch_terms", "calibrated"):
         written.pop(key, None)
     for foil in (written.get("foils") or {}).values():

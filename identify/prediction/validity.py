@@ -1,7 +1,7 @@
 """A model's range: the frequencies, lines and conditions that it saw. Every prediction and export is held to it."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +9,12 @@ import numpy as np
 from ...models.constants import REFERENCE_FREQUENCY
 from ...models.fields.geometry import Geometry
 from ..base.errors import Notices
+from ..board.layers.expansion import Unseen
 from .conditions import TEMPERATURE, USUAL, Conditions
 from .line_spec import LineSpec
 
 Span = tuple[float, float]
-FREQUENCY, GEOMETRY, MOISTURE = "frequency", "geometry", "moisture"
+FREQUENCY, GEOMETRY, MATERIAL, MOISTURE = "frequency", "geometry", "material", "moisture"
 _SAME_FREQUENCY = 1.001
 _SAME_KELVIN = 5.0  # a room's own changes
 _MOST_OCTAVES_BELOW = 3  # further down the loss is the copper's resistance, which is no less certain
@@ -23,7 +24,7 @@ _PLANELESS = "unbacked coplanar line"
 class Departure(NamedTuple):
     """One way in which a number leaves the range."""
 
-    subject: str  # FREQUENCY, GEOMETRY, TEMPERATURE or MOISTURE
+    subject: str  # FREQUENCY, GEOMETRY, MATERIAL, TEMPERATURE or MOISTURE
     text: str
 
     def __str__(self) -> str:
@@ -71,6 +72,7 @@ class Validity:
     sections: tuple[Geometry, ...]  # as measured; none if the lines had none
     conditions: Conditions
     used_at: Mapping[str, float]  # the temperature and the moisture that a design asks for
+    unseen: Mapping[str, Unseen] = field(default_factory=dict)  # by a design's line
 
     def _of_kind(self, kind: str) -> list[Geometry]:
         return [section for section in self.sections if _kind(section) == kind]
@@ -94,6 +96,15 @@ class Validity:
                     text = f"a {name} of {_between(size, size, 'um', 1e6)}, where {seen} was measured"
                     found.append((Departure(GEOMETRY, text), np.log2(excess) * np.array(USUAL["other_size"])))
         return found
+
+    def _other_materials(self, spec: LineSpec) -> list[tuple[Departure, np.ndarray]]:
+        """The same. A dielectric adds no share, since its errors are among the materials'."""
+        dielectrics, foil = self.unseen.get(spec.name, ([], ""))
+        found = [(Departure(MATERIAL, text), np.zeros(3)) for text in dielectrics]
+        return found + [(Departure(MATERIAL, foil), np.array(USUAL["other_foil"]))] * bool(foil)
+
+    def _of_line(self, spec: LineSpec) -> list[tuple[Departure, np.ndarray]]:
+        return self._other_lines(spec.geometry) + self._other_materials(spec)
 
     def _other_frequencies(self, low: float, top: float) -> list[Departure]:
         lowest, highest = self.band[0] / _SAME_FREQUENCY, self.band[1] * _SAME_FREQUENCY
@@ -121,7 +132,7 @@ class Validity:
         return _between(*self.conditions.span(TEMPERATURE), "C")
 
     def departures(self, spec: LineSpec, frequency: Span) -> list[Departure]:
-        of_line = [departure for departure, _ in self._other_lines(spec.geometry)]
+        of_line = [departure for departure, _ in self._of_line(spec)]
         return [*self._other_frequencies(*frequency), *of_line, *self._other_conditions()]
 
     def allowance(self, spec: LineSpec, frequency: np.ndarray) -> np.ndarray:
@@ -132,7 +143,7 @@ class Validity:
         above = np.log2(frequency / self.band[1]).clip(0)
         below = np.log2(self.band[0] / frequency).clip(0, _MOST_OCTAVES_BELOW)
         by_frequency = np.outer(USUAL["above_the_band"], above) + np.outer(USUAL["below_the_band"], below)
-        return np.sqrt(by_frequency**2 + sum(shares[:, None] ** 2 for _, shares in self._other_lines(spec.geometry)))
+        return np.sqrt(by_frequency**2 + sum(shares[:, None] ** 2 for _, shares in self._of_line(spec)))
 
     def _temperature_advice(self) -> str:
         if TEMPERATURE in self.conditions.trends:
@@ -148,6 +159,11 @@ class Validity:
         for spec in specs:
             if texts := [departure.text for departure, _ in self._other_lines(spec.geometry)]:
                 messages.append(f"in {GEOMETRY}, on line '{spec.name}': {'; '.join(texts)}. Measure one like it.")
+            if texts := [departure.text for departure, _ in self._other_materials(spec)]:
+                messages.append(
+                    f"in {MATERIAL}, on line '{spec.name}': {'; '.join(texts)}. The bands are wider for that. Measure "
+                    "a coupon on this layer, or name the model's material, as in `below_material: laminate`."
+                )
         for one in self._other_conditions():
             advice = self._temperature_advice() if one.subject == TEMPERATURE else "Its trend is carried straight on."
             messages.append(f"in {one}. {advice}")

@@ -17,3 +17,4 @@ above_the_band: [0.12, 0.003, 0.01]  # for each octave
 below_the_band: [0.02, 0.001, 0.003] # for each of the first three octaves
 other_size: [0.05, 0.005, 0.015]     # for each factor of 2 beyond `alike_within`
 other_kind: [0.1, 0.015, 0.02]
+other_foil: [0.25, 0.015, 0.015]     # where the stack-up gives the line another foil than the coupons'

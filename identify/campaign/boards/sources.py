@@ -8,7 +8,8 @@ from typing import Any
 
 from ...base.errors import InputError, Notices
 from ...base.output import RUNS
-from ...board.board import BOARD_FILE, Board, load_board
+from ...board.board import BOARD_FILE, Board, board_from, load_board, stackup_in
+from ...jobs.predicting.sizing import with_target_sizes
 from ...readers.document import Place, read_document
 from ...readers.text import locate
 from ..board_summary import Origin
@@ -38,7 +39,7 @@ class Source:
     def load(self) -> Board:
         """Raises InputError. Whether its files are there is for `check_files` to say."""
         if not self.added:
-            return load_board(self.path)
+            return with_target_sizes(load_board(self.path))
         content, rows = self.document or read_document(self.path)
         content = dict(content)
         if "lot" in self.added:
@@ -51,11 +52,11 @@ class Source:
         if self.labels and isinstance(content.get("labels", {}), Mapping):
             content["labels"] = {**content.get("labels", {}), **self.labels}
         try:
-            board = load_board(content)
+            board = board_from(content, stackup=stackup_in(content, self.path, rows, self.folder))
         except InputError as error:
             raise InputError(str(error).replace("the board,", f"{self.path},")) from None
         moved = {name: locate(self.folder, name) for name in paths_in(content)}
-        return replace(board, path=self.path, rows=rows, moved=moved)
+        return with_target_sizes(replace(board, path=self.path, rows=rows, moved=moved))
 
     def check_files(self, board: Board) -> None:
         """Those of the lines in use. Raises InputError."""

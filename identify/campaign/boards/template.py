@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...base.errors import InputError
+from ...board.layers.expansion import STACKUP
 from ...readers.text import locate
 
 _PLACEHOLDER = re.compile(r"\{\s*([^\W\d]\w*)\s*\}")
@@ -16,11 +17,15 @@ _MOST_PIECES = 100  # folders and placeholders in one path
 Values = dict[str, str]  # by placeholder, in order of first appearance
 
 
+def _names_a_file(key: str, value: Any) -> bool:
+    return key in ("path", "switch_terms") or (key == STACKUP and isinstance(value, str))
+
+
 def with_paths(written: Any, change: Callable[[str], str], is_path: bool = False) -> Any:
     """A board file's content, with `change` applied to the name of each data file."""
     if isinstance(written, Mapping):
         return {
-            key: value if key == "labels" else with_paths(value, change, is_path or key in ("path", "switch_terms"))
+            key: value if key == "labels" else with_paths(value, change, is_path or _names_a_file(key, value))
             for key, value in written.items()
         }
     if isinstance(written, list):

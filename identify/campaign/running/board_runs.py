@@ -49,12 +49,13 @@ def _board_file(task: Task, data: dict[str, Any], extraction: Extraction, unread
     data["board"] |= {"path": task.path, "name": task.title}
     if task.is_own_file and not unread:
         return {}
-    written = with_paths(task.written, lambda name: task.inputs.get(name, name))
+    paths = task.inputs | ({task.stackup.name: task.stackup.path} if task.stackup else {})
+    written = with_paths(task.written, lambda name: paths.get(name, name))
     described = extraction.board.description.lines
     written["lines"] = [entry for entry, line in zip(written["lines"], described) if line.name not in unread]
     text = yaml.safe_dump(written, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
     own_name = extraction.board.path and extraction.board.path.name
-    inputs = {task.inputs.get(name, name): digest for name, digest in data["inputs"].items() if name != own_name}
+    inputs = {paths.get(name, name): digest for name, digest in data["inputs"].items() if name != own_name}
     data["inputs"] = {BOARD_FILE: hashlib.sha256(text.encode(errors="replace")).hexdigest()} | inputs
     data["board"]["path"] = task.run_file
     return {BOARD_FILE: text}

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ...base.output import Files
 from ...board.board import Board
+from ...board.layers.expansion import StackupFile
 from ...readers.document import Place
 
 ATTEMPTS = 2  # at a board whose worker dies
@@ -45,12 +46,14 @@ class Task:
     extraction: str | None = None  # the path of a stored one, which may be of other data
     earlier: EarlierRun | None = None
     content: dict[str, bytes] | None = None  # of every file that it reads, by path, for a remote worker
+    stackup: StackupFile | None = None  # as it was read, since its file may be a whole design
 
     @classmethod
     def of(cls, name: str, board: Board, config: dict[str, Any], **more: Any) -> "Task":
         path = board.path or Path()
         inputs = {key: str(file) for key, file in board.inputs().items()}
         title, lines = board.description.name or path.parent.name, [line.name for line in board.lines]
+        more["stackup"] = board.stackup
         return cls(name, title, str(path), dict(board.written), dict(board.rows), inputs, config, lines, **more)
 
     def packed(self) -> "Task":

@@ -6,9 +6,10 @@ from pathlib import Path, PureWindowsPath
 
 from ...assumptions.settings import Settings, validated
 from ...base.errors import InputError, Notices
-from ...board.board import Board, load_board
+from ...board.board import Board, board_from
 from ...gms.extraction import Extraction, extract_board
 from ...jobs.loss_limits import judge
+from ...jobs.predicting.sizing import with_target_sizes
 from ..board_summary import measurement_of
 from ..messages import quietly
 from ..stored_arrays import packed, unpacked
@@ -48,7 +49,8 @@ def _failure(error: Exception, copies: Copies) -> dict:
 def _outcome(task: Task, copies: Copies) -> Outcome:
     settings = validated(Settings, task.config)
     moved = {name: at_hand(copies, file) for name, file in task.inputs.items()}
-    board = replace(load_board(task.written), path=at_hand(copies, task.path), rows=task.rows, moved=moved)
+    board = board_from(task.written, stackup=task.stackup)
+    board = with_target_sizes(replace(board, path=at_hand(copies, task.path), rows=task.rows, moved=moved))
     extraction, unread, to_store = _extracted(task, board.narrowed(settings.band, task.lines), copies)
     unread, notices = task.unread | unread, Notices(extraction.warnings)
     judgement = judge(extraction, settings, notices)

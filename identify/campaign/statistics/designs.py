@@ -37,7 +37,11 @@ def lines_of(board: Board) -> list[Line]:
 
 def stack_up(board: Board) -> str:
     """Equal for boards that name the same materials in the same way."""
-    return repr([(key, value) for key, value in board.description if key not in _OF_THE_BOARD])
+    described = {key: value for key, value in board.description if key not in _OF_THE_BOARD}
+    if board.stackup:  # each layer's lines take other materials from it
+        described |= {key: board.written.get(key) for key in ("materials", "constructions", "foils")}
+        described["stackup"] = (board.stackup.stackup.layers, board.stackup.stackup.finish)
+    return repr(described)
 
 
 def _kind_and_sizes(board: Board) -> tuple[str, np.ndarray]:
@@ -46,7 +50,9 @@ def _kind_and_sizes(board: Board) -> tuple[str, np.ndarray]:
         kinds.append(repr([(key, value) for key, value in line if key not in _OF_THE_LINE]))
         if line.section:
             geometry = board.geometry(line)
-            kinds.append(repr((geometry.kind, len(geometry.widths), geometry.terms, list(geometry.sizes))))
+            kinds.append(
+                repr((line.section.layer, geometry.kind, len(geometry.widths), geometry.terms, list(geometry.sizes)))
+            )
             sizes += geometry.sizes.values()
         else:
             kinds.append(line.name)

@@ -13,12 +13,13 @@ from ...assumptions.parameters import Z95
 from ...base.cache import code_digest
 from ...base.errors import Notices
 from ...base.output import write_atomically
-from ...board.board import Board, load_board
+from ...board.board import Board, board_from
 from ...fitting.bins import binned
 from ...gms.channel import Channel
 from ...gms.extraction import Extraction, extract_board
 from ...gms.robust import running_mean, trend
 from ...gms.screening import parts
+from ...jobs.predicting.sizing import with_target_sizes
 from ...jobs.results.result import Result
 from ...prediction.estimate import Estimate, independent_errors
 from ..messages import quietly
@@ -62,7 +63,8 @@ def poolable(designs: Sequence[Design]) -> list[bool]:
     for design in designs[1:]:
         board = design.reference.board
         is_alike = stack_up(board) == stack_up(first.reference.board)
-        is_alike = is_alike and abs(median_dk(design) / median_dk(first) - 1) <= _SAME_LAMINATE
+        if not all(line.section and line.section.layer for line in board.lines):  # or the stack-up says what it is
+            is_alike = is_alike and abs(median_dk(design) / median_dk(first) - 1) <= _SAME_LAMINATE
         chosen.append(is_alike and lines + len(board.lines) <= _MOST_LINES)
         lines += len(board.lines) if chosen[-1] else 0
     return chosen
@@ -85,7 +87,7 @@ def _joint_board(designs: Sequence[Design], title: str) -> tuple[Board, list[dic
                 own = {key: value for key, value in entry.items() if key != "limits"}
                 written["lines"].append(own | {"name": names[-1][line.name]})
         files |= board.inputs()
-    return replace(load_board(written), moved=files), names
+    return with_target_sizes(replace(board_from(written, stackup=first.stackup), moved=files)), names
 
 
 def _mean_impedance(design: Design, trace: Trace) -> dict[str, float | None]:
@@ -154,7 +156,8 @@ def _shared_codes(design: Design) -> set[str]:
 
 def _fitted(mean: Extraction, config: Mapping[str, Any], memory: Path | None) -> Result:
     facts = (mean.channels, mean.evidence.impedances, mean.warnings, mean.faults)
-    key = digest([content_digest(facts), mean.board.written, config, code_digest("models", "identify")])
+    stackup = repr(mean.board.stackup)
+    key = digest([content_digest(facts), mean.board.written, stackup, config, code_digest("models", "identify")])
     if memory and (stored := unpacked(key, memory / f"{key}.npz")):
         data, modelled, adjusted = stored
         (memory / f"{key}.npz").touch()

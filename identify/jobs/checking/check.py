@@ -19,6 +19,7 @@ from ...gms.sources.one_trace import is_one_trace
 from ...prediction.model import MaterialModel
 from ...report.text import Table, aligned, line_name, listed, without_empty_columns
 from ..predicting.chosen_model import Run, chosen_model, loaded, materials_sentence
+from ..predicting.sizing import with_target_sizes
 from .allowances import built_tolerances
 from .causes import Cause, cause_sentences, causes_of, plausible
 from .figures import overlay_plots
@@ -189,7 +190,7 @@ def _readings(extraction: Extraction, settings: Settings, model: MaterialModel) 
 def check_board(board: Board, settings: Settings, run: Run | None) -> Check:
     if run is None:
         raise InputError("check needs a model to hold the board against. Add model=RUN, the output folder of a fit.")
-    board, notices = board.narrowed(settings.band, settings.lines), Notices()
+    board, notices = with_target_sizes(board.narrowed(settings.band, settings.lines)), Notices()
     result = loaded(run)
     model = chosen_model(board, settings, result, result.record.band_hz, notices)
     extraction = extract_board(board, {line.name: _slowness(model, line) for line in board.lines if is_one_trace(line)})

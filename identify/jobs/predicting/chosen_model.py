@@ -61,7 +61,7 @@ def loaded(run: Run) -> Result:
 def _model_on(board: Board, settings: Settings, result: Result | None, band: tuple[float, float]) -> MaterialModel:
     if result is None:
         return stated_model(board, settings, band)
-    model = carried_model(result.model, board)
+    model = carried_model(result.model, board.under(result.record))
     return model.without_dispersion() if settings.dispersion == "none" else model
 
 
@@ -87,6 +87,8 @@ def chosen_model(
         frequencies = [*swept(*band), *quoted]
         model.validity.warn(model.lines.values(), (min(frequencies), max(frequencies)), notices)
         _warn_of_fit(result, notices)
+    for notice in (board.under(result.record) if result else board).notices:
+        notices.add(*notice)
     _warn_of_finishes(board, model, notices)
     return model
 

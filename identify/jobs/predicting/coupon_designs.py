@@ -14,7 +14,7 @@ from ...assessment.forecast import forecast
 from ...assumptions.board_materials import priors_of
 from ...assumptions.settings import Settings
 from ...base.errors import InputError
-from ...board.board import Board, load_board
+from ...board.board import Board, board_from
 from ...board.schema import Line
 from ...gms.channel import Channel
 from ...gms.multiline import length_tolerance, regress
@@ -154,7 +154,7 @@ def _line(board: Board, width_um: float, long_inches: float, name: str = "", **m
 
 
 def _with_lines(board: Board, lines: list[dict[str, Any]]) -> Board:
-    return load_board(copy.deepcopy(dict(board.written)) | {"lines": lines})
+    return board_from(board.movable | {"lines": lines}, stackup=board.stackup)
 
 
 def _design(board: Board, widths: tuple[float, ...], long_inches: float) -> Board:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...assumptions.settings import Settings
+from ...base.errors import Notices
 from ...base.numbers import per_cent
 from ...base.output import json_text, output_folder, write_files
 from ...board.board import Board
@@ -13,7 +14,7 @@ from ...prediction.coupons import Bench
 from ...prediction.model import MaterialModel
 from ...prediction.simulation import board_text
 from ...report.text import aligned, parameter_name
-from .chosen_model import materials_sentence
+from .chosen_model import materials_sentence, sized_board
 from .coupon_designs import Limits, additions, predicted_intervals, recommend
 
 _DESIGNS_SHOWN = 5
@@ -107,7 +108,11 @@ def _gain(extended: dict[str, Any], plain: dict[str, Any]) -> float:
 
 def plan_coupon(board: Board, settings: Settings, bench: Bench, limits: Limits | None, extend: bool = True) -> Plan:
     """The board as written, if it names its lengths; with `limits`, the best coupon, and how to `extend` it."""
+    board = sized_board(board, settings, None, bench.band)
     model = stated_model(board, settings, bench.band)
+    notices = Notices()
+    for notice in board.notices:
+        notices.add(*notice)
     data: dict[str, Any] = {"assume": settings.assume.name}
     if limits is None or all(line.files for line in board.lines):
         data["as_written"] = predicted_intervals(board.narrowed(None, settings.lines), settings, bench)

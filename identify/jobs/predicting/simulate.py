@@ -94,6 +94,7 @@ def simulate(
 
 def simulate_factory_board(board: Board, settings: Settings, bench: Bench) -> Simulation:
     """One board that a factory might make from the file, with truth.json to say what was drawn."""
+    board = sized_board(board, settings, None, bench.band)
     drawn = factory_board(board, settings, bench)
     assert drawn.bench.scatter
     truth = {

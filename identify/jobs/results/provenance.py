@@ -26,6 +26,8 @@ def versions() -> dict[str, str]:
 def input_hashes(board: Board, config: Mapping[str, Any]) -> dict[str, str]:
     """SHA-256 of every file that the fit reads, and of any Network given in a file's place."""
     hashes = {name: file_hash(path) for name, path in board.inputs().items()}
+    if board.stackup and board.stackup.name:
+        hashes[board.stackup.name] = board.stackup.sha256
     if (table := config["roughness"].get("path")) and Path(table).is_file():
         hashes[ROUGHNESS_TABLE] = file_hash(Path(table))
     for line in board.lines:
@@ -41,6 +43,8 @@ def _plain(written: Any) -> Any:
         return {str(key): _plain(value) for key, value in written.items()}
     if isinstance(written, list | tuple):
         return [_plain(value) for value in written]
+    if isinstance(written, Path):
+        return str(written)
     if isinstance(written, datetime.date):
         return written.isoformat()
     return written if written is None or isinstance(written, str | int | float) else f"<{type(written).__name__}>"
@@ -48,7 +52,10 @@ def _plain(written: Any) -> Any:
 
 def provenance(board: Board, config: Mapping[str, Any]) -> dict[str, Any]:
     path = board.path and str(board.path.resolve())
+    foils = {line.name: line.foil.trace for line in board.lines}
+    stackup = {"stackup": board.layers.source(foils).to_dict()} if board.layers else {}
     return {
+        **stackup,
         "board": {
             "name": board.name,
             "lot": board.description.lot,
