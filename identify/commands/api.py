@@ -177,6 +177,12 @@ def register(run: Run, name: str, alias: str | None = None) -> Registration:
     return register_model(result.record, result.folder, name, alias)
 
 
-def init(folder: str | Path, out: Folder = None, overwrite: bool = False, template: bool | None = None) -> Draft:
+def init(
+    folder: str | Path,
+    out: Folder = None,
+    overwrite: bool = False,
+    template: bool | None = None,
+    stackup: Folder = None,
+) -> Draft:
     """Draft a board file, or a campaign's template, for the measurements in a folder."""
-    return draft_board(Path(folder), str(out) if out else None, overwrite, template)
+    return draft_board(Path(folder), str(out) if out else None, overwrite, template, stackup)

@@ -11,9 +11,11 @@ from typing import NamedTuple
 from ..base.errors import InputError
 from ..base.output import RUNS, output_folder, write_atomically
 from ..board.board import BOARD_FILE, PLACEHOLDER
+from ..readers.stackups.formats import read_stackup
 from ..record import RESULT_FILE
 from .drafting.boards import Boards, find_boards, without_placeholders
 from .drafting.delays import Probe, probe
+from .drafting.layers import stackup_among
 from .drafting.lines import DataFile, DraftLine, group_lines
 from .drafting.names import SPELLINGS, sizes_in, split_suffix
 from .drafting.text import draft_text, quoted
@@ -35,6 +37,7 @@ class Draft(NamedTuple):
     boards: list[str]  # none, unless it is a template
     left_out: list[str]
     has_blanks: bool = True
+    stackup: Path | None = None
 
     def __str__(self) -> str:
         files = sum(len(line.members) for line in self.lines)
@@ -49,6 +52,8 @@ class Draft(NamedTuple):
             ]
         else:
             rows = [f"Drafted {self.path}: {content}. {replace}Run gmsfit fit on it."]
+        if self.stackup:
+            rows.append(f"The layers are those of {self.stackup}. Check each line's.")
         if self.left_out:
             rows.append(f"Left out, as no line's: {_some(self.left_out)}.")
         return "\n".join(rows)
@@ -121,15 +126,29 @@ def _is_of_a_line(file: DataFile) -> bool:
     return file.probe is None or (file.probe.transmits and not _holds_switch_terms(file))
 
 
-def draft_board(folder: Path, out: str | None, overwrite: bool, template: bool | None = None) -> Draft:
-    """`template` says whether the files are those of many boards. By default their paths decide."""
+def _stackup_file(folder: Path, given: str | Path) -> Path:
+    for path in (Path(given).expanduser(), folder / given):
+        if os.path.isfile(path):
+            return path
+    raise InputError(f"stackup={given} is no file. Name the stack-up's, as in stackup=fab/rev-c.xml.")
+
+
+def draft_board(
+    folder: Path, out: str | None, overwrite: bool, template: bool | None = None, stackup: str | Path | None = None
+) -> Draft:
+    """`template` says whether the files are those of many boards. By default their paths decide.
+
+    `stackup` is the file to whose layers their names are matched. By default it is the folder's only one, if any.
+    """
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name the one that holds the Touchstone files.")
     target = output_folder(out or folder, True, "init")
     found = _measurements(folder, always_below=bool(template))
     paths = [path for path in found if not split_suffix(path)[1].startswith(".s1p")]
     probed = cache(lambda path: probe(folder / path))
-    boards = None if template is False else find_boards(paths, probed, expected=bool(template))
+    stackup = _stackup_file(folder, stackup) if stackup else stackup_among(folder, found)
+    layers = read_stackup(stackup) if stackup else None
+    boards = None if template is False else find_boards(paths, probed, bool(template), layers)
     if template and paths and not boards:
         raise InputError(
             f"no part of the paths in {folder} tells one board from another. Put each board's files in a folder of its "
@@ -145,6 +164,8 @@ def draft_board(folder: Path, out: str | None, overwrite: bool, template: bool |
     else:
         files = [_data_file(_seen_from(target, folder / one), one, probed(one)) for one in paths]
         head = [f"name: {quoted(folder.resolve().name)}"]
+    if stackup:
+        head.append(f"stackup: {quoted(_seen_from(folder if boards else target, stackup))}")
     lines = group_lines([file for file in files if _is_of_a_line(file)])
     if not lines:
         raise InputError(
@@ -152,12 +173,12 @@ def draft_board(folder: Path, out: str | None, overwrite: bool, template: bool |
             "unpack an archive of several files first."
         )
     terms = [file.path for file in files if _holds_switch_terms(file)]
-    text = draft_text(head, lines, len(found) > len(paths), terms[0] if len(terms) == 1 else None)
+    text = draft_text(head, lines, len(found) > len(paths), terms[0] if len(terms) == 1 else None, layers)
     write_atomically(path, text)
     left_out = [file.path for file in files if not _is_of_a_line(file)]
     if boards:
-        return Draft(path, folder, lines, boards.names, left_out + boards.unmatched, PLACEHOLDER in text)
-    return Draft(path, folder, lines, [], left_out, PLACEHOLDER in text)
+        return Draft(path, folder, lines, boards.names, left_out + boards.unmatched, PLACEHOLDER in text, stackup)
+    return Draft(path, folder, lines, [], left_out, PLACEHOLDER in text, stackup)
 
 
 def _seen_from(folder: Path, path: Path) -> str:

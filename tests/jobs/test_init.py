@@ -261,3 +261,43 @@ def test_panel_layer_inches_needs_no_blank_though_some_files_hold_hz_under_ghz(g
         done = gmsfit_cli("campaign", "lot", "template=lot/template.yaml", "fit=false", "workers=1", "out=out")
         assert done.status == 0 and "warning[frequency_unit]" in done.err
         assert len({row["loss_db_per_in"] for row in read_csv("out/loss.csv")}) == 2 * 4  # lines, frequencies
+
+
+def write_stackup(path, *names):
+    layers = [one for name in names for one in ({"name": name, "copper": "17 um"}, {"dielectric": "100 um"})]
+    layers = [one | {"plane": True} if one.get("name", "").startswith("GND") else one for one in layers[:-1]]
+    write_files(Path(), {path: yaml.safe_dump({"layers": layers})})
+
+
+@pytest.mark.parametrize(
+    ("layers", "name", "keys"),
+    [
+        (("TOP", "L10", "L1", "BOTTOM"), "l01", {"section": {"layer": "L1", "width": FILL}}),
+        (("TOP", "L10", "L1", "BOTTOM"), "L10_w4mil", {"section": {"layer": "L10", "width": "4 mil"}}),
+        (("TOP", "L10", "L1", "BOTTOM"), "bot_50ohm", {"impedance": "50 ohm", "section": {"layer": "BOTTOM"}}),
+        (("TOP", "L10", "L1", "BOTTOM"), "L2", {}),
+        (("TOP", "L10", "L1", "BOTTOM"), "CAL1", {}),
+        (("TOP", "L10", "L1", "BOTTOM"), "L1_to_L10", {}),
+        (("TOP", "GND2", "SIG3", "GND4"), "sig3_over_gnd4", {"section": {"layer": "SIG3", "width": FILL}}),
+        (("F.Cu", "In1.Cu", "In2.Cu", "B.Cu"), "In2", {"section": {"layer": "In2.Cu", "width": FILL}}),
+        (("F.Cu", "In1.Cu", "In2.Cu", "B.Cu"), "F_Cu", {"section": {"layer": "F.Cu", "width": FILL}}),
+        (("F.Cu", "In1.Cu", "In2.Cu", "B.Cu"), "L2", {"section": {"layer": "In1.Cu", "width": FILL}}),
+    ],
+)
+def test_a_name_gives_its_layer_of_the_folders_stack_up(gmsfit_cli, layers, name, keys):
+    write_stackup("fab.yaml", *layers)
+    write_coupons({f"{name}_50mm": 50, f"{name}_200mm": 200})
+    assert list(drafted(gmsfit_cli).values()) == [["50 mm", "200 mm"]]
+    draft = yaml.safe_load(Path("board.yaml").read_text(encoding="utf-8"))
+    assert draft["stackup"] == "fab.yaml"
+    assert {key: value for key, value in draft["lines"][0].items() if key not in ("name", "files")} == keys
+
+
+def test_layers_are_not_taken_for_panels(gmsfit_cli):
+    write_stackup("fab/rev-c.yaml", "TOP", "IS1", "IS2", "IS3", "BOTTOM")
+    write_coupons({f"lab/P{n}-IS{layer}-{mm}mm": mm for n in (1, 2) for layer in (1, 2, 3) for mm in (50, 200)})
+    lines = drafted(gmsfit_cli, "stackup=fab/rev-c.yaml", folder="lab", file="lab/template.yaml")
+    draft = yaml.safe_load(Path("lab/template.yaml").read_text(encoding="utf-8"))
+    assert list(lines) == [line["section"]["layer"] for line in draft["lines"]] == ["IS1", "IS2", "IS3"]
+    assert draft["stackup"] == "../fab/rev-c.yaml"
+    assert gmsfit_cli("init", "lab", "stackup=gone.xml").status == 2

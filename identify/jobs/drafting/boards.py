@@ -5,7 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from ...readers.stackups.stackup import Stackup
 from .delays import Probe
+from .layers import layers_in
 from .names import UNIT, split_suffix
 
 _BOARD_WORD = r"(?:lot|batch|panel|pnl|pn|p|board|brd|pcb|dut|sn|serial|sample|unit)"
@@ -132,13 +134,17 @@ def without_placeholders(pattern: str) -> str:
     return re.sub(rf"(?:(?<![a-z]){_BOARD_WORD}[ _-])?\{{\w+\}}", "_", pattern, flags=re.IGNORECASE)
 
 
-def find_boards(paths: Sequence[str], probe: Callable[[str], Probe | None], expected: bool) -> Boards | None:
-    """None if the files seem to be those of one board."""
+def find_boards(
+    paths: Sequence[str], probe: Callable[[str], Probe | None], expected: bool, stackup: Stackup | None = None
+) -> Boards | None:
+    """None if the files seem to be those of one board. The name of a stack-up's layer is no board's."""
     by_place: dict[Place, dict[str, Word]] = defaultdict(dict)
     line_words = defaultdict(set)
     for path in paths:
+        layers = layers_in(stackup, path) if stackup else []
         for place, word in _words(path).items():
-            if not _of_a_line(place, word):
+            is_a_layer = place.in_file_name and any(word.start in one.span for one in layers)
+            if not (is_a_layer or _of_a_line(place, word)):
                 by_place[place][path] = word
             elif not re.search(rf"\d(?:{UNIT})$", word.text, re.IGNORECASE):
                 line_words[place].add(word.text)

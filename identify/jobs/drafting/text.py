@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ...board.board import PLACEHOLDER
+from ...readers.stackups.stackup import Stackup
+from .layers import layer_in, ohms_in, size_in
 from .lines import DataFile, DraftLine, Evidence, Member
 
 _USUAL_PS_PER_MM = 6.3  # at an effective permittivity of 3.6
@@ -53,10 +55,29 @@ def _remark(line: DraftLine) -> str:
     return ""
 
 
-def _line_rows(line: DraftLine, name: str) -> list[str]:
-    sizes = ["width", "thickness", "below", "above", *["spacing"] * (_ports(line.members[0].file) == 4)]
+def _rows_by_layer(line: DraftLine, stackup: Stackup, is_a_pair: bool) -> list[str]:
+    named, ohms = layer_in(stackup, line.name), ohms_in(line.name)
+    sizes = {"width": size_in(line.name, "w|width")}
+    if is_a_pair:
+        sizes["spacing"] = size_in(line.name, "s|space|spacing")
+    if not named:
+        blanks = ", ".join(f"{key}: {size or '... um'}" for key, size in sizes.items())
+        return [f"    # section: {{layer: ..., {blanks}}}   # its name gives no one layer of the stack-up"]
+    rows = []
+    if ohms and not sizes["width"]:
+        rows.append(f"    impedance: {ohms}   # the target. If you know the drawn width, state that in its place")
+        del sizes["width"]
+    layer = named.layer.name if re.fullmatch(r"[A-Za-z][\w.]*\w", named.layer.name) else quoted(named.layer.name)
+    keys = ", ".join([f"layer: {layer}", *(f"{key}: {size or PLACEHOLDER}" for key, size in sizes.items())])
+    return [*rows, f"    section: {{{keys}}}" + "   # counted from the top: check it" * named.is_counted]
+
+
+def _line_rows(line: DraftLine, name: str, stackup: Stackup | None) -> list[str]:
+    is_a_pair = _ports(line.members[0].file) == 4
+    sizes = ["width", "thickness", "below", "above", *["spacing"] * is_a_pair]
     section = ", ".join(["kind: stripline", *(f"{size}: ... um" for size in sizes)])
-    rows = [f"  - name: {quoted(name)}", f"    # section: {{{section}}}"]
+    rows = [f"  - name: {quoted(name)}"]
+    rows += _rows_by_layer(line, stackup, is_a_pair) if stackup else [f"    # section: {{{section}}}"]
     members = _in_order(line)
     return [*rows, f"    files:{_remark(line)}", *(_file_row(line, member, members[0]) for member in members)]
 
@@ -72,11 +93,21 @@ def _distinct_names(lines: Sequence[DraftLine]) -> list[str]:
     return names
 
 
-def draft_text(head: Sequence[str], lines: Sequence[DraftLine], has_one_ports: bool, switch_terms: str | None) -> str:
+def draft_text(
+    head: Sequence[str],
+    lines: Sequence[DraftLine],
+    has_one_ports: bool,
+    switch_terms: str | None,
+    stackup: Stackup | None,
+) -> str:
+    kinds = "# Its kind may also be microstrip or coplanar, which have no `above`; the latter has a `gap`."
+    if stackup:
+        layers = quoted(", ".join(one.name for one in stackup.copper))
+        kinds = f"# The stack-up gives the other sizes. Its layers are {layers}."
     rows = [
         "# Check the lengths against the drawing: they were read from the file names.",
         "# Loss, impedance and verdicts need no `section`. The materials do: give sizes like 83 +- 12 um.",
-        "# Its kind may also be microstrip or coplanar, which have no `above`; the latter has a `gap`.",
+        kinds,
         "# limits: [{at: 16 GHz, max_loss: 0.9 dB/in}, {impedance: 85 +- 8.5 ohm}]",
         *head,
         "# datasheet: {dk: 3.66, df: 0.0117, at: 1 GHz}   # with one width, this separates roughness from Df",
@@ -90,5 +121,5 @@ def draft_text(head: Sequence[str], lines: Sequence[DraftLine], has_one_ports: b
         rows.append("# switch_terms: {forward: a.s1p, reverse: b.s1p}  # if the folder's 1-port files are these")
     rows.append("lines:")
     for line, name in zip(lines, _distinct_names(lines)):
-        rows += _line_rows(line, name)
+        rows += _line_rows(line, name, stackup)
     return "\n".join(rows) + "\n"
