@@ -11,6 +11,7 @@ import numpy as np
 
 from ..base.cache import cache_folder, code_digest, remembered
 from ..base.errors import log
+from .residuals import Structure
 
 # Together these halve the time to compile, and the code is no slower.
 _QUICK_TO_COMPILE = {
@@ -55,19 +56,19 @@ def _executable(function: Callable[..., Any], leaves: list[Any], key: str) -> An
 
 
 def compiled(
-    function: Callable[..., Any], static: tuple[Any, ...], shape: tuple[int, ...], *data: Any
+    function: Callable[..., Any], structure: Structure, shape: tuple[int, ...], *data: Any
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """inputs ↦ `function(*static, inputs, *data)` in 64 bits, for inputs of this shape.
+    """inputs ↦ `function(structure, inputs, *data)` in 64 bits, for inputs of this shape.
 
-    It is compiled once for each `static` and set of shapes.
+    It is compiled once for each structure and set of shapes.
     """
     leaves, tree = jax.tree.flatten(data)
-    key = (function.__name__, static, shape, *map(np.shape, leaves))
+    key = (function.__name__, structure, shape, *map(np.shape, leaves))
     if key not in _COMPILED:
         stamp = f"{code_digest('models', 'identify/fitting')} {jax.__version__} {jax.default_backend()} {key!r}"
         with jax.enable_x64(True):
             _COMPILED[key] = _executable(
-                lambda inputs, *flat: function(*static, inputs, *tree.unflatten(flat)),
+                lambda inputs, *flat: function(structure, inputs, *tree.unflatten(flat)),
                 [np.zeros(shape), *leaves],
                 stamp,
             )

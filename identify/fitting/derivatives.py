@@ -14,8 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from ...models.arrays import Array
-from ...models.line import Layout
+from ...models.fields.geometry import FACES, LAMINATE
+from ...models.line import LUMPED, Layout
+from ...models.materials import SMOOTH
 from .compiled import compiled
+from .narrowing import narrowed
 from .residuals import (
     ROWS,
     ChannelData,
@@ -34,6 +37,7 @@ from .residuals import (
 )
 
 _CHANNELS_AT_ONCE, _POINTS_AT_ONCE = 4, 16
+_LAMINATE_ALONE = Layout(LUMPED, 1, (), ((LAMINATE, "xy"),), foils=(SMOOTH,) * len(FACES))
 Part = Callable[[np.ndarray], np.ndarray]  # x ↦ some residuals in a first row, and below it their derivatives
 
 
@@ -83,32 +87,44 @@ def _of_points(structure: Structure, inputs: Array, points: DielectricPoints, is
     return jnp.vstack(_with_slopes(partial(point_residuals, structure, points=points, is_df=is_df), inputs))
 
 
-def _channel_part(structure: Structure, data: Data, group: ChannelData, first: int, wanted: np.ndarray) -> Part:
-    """Of one batch of a group's channels. The last channel fills any spare places, and is not worked out again."""
-    count = min(_CHANNELS_AT_ONCE, len(group.weight) - first)
-    places = first + np.minimum(np.arange(_CHANNELS_AT_ONCE), count - 1)
-    batch: ChannelData = jax.tree.map(lambda leaf: leaf[places], group)
-    shape = channel_inputs(structure, data.prior_mean, data, batch).shape
-    without_coordinates = batch._replace(size_offsets=None, size_slopes=None, factor_members=None)
-    run = compiled(_of_channels, (structure,), shape, data.curves, without_coordinates, np.int64(count))
+def _batch(arrays: Any, first: int, count: int, size: int) -> Any:
+    """`count` entries of each array, with the last one repeated to fill the size."""
+    places = first + np.minimum(np.arange(size), count - 1)
+    return jax.tree.map(lambda leaf: leaf[places], arrays)
+
+
+def _channel_part(structure: Structure, data: Data, group: int, first: int, wanted: np.ndarray) -> Part:
+    count = min(_CHANNELS_AT_ONCE, len(data.groups[group].weight) - first)
+    batch: ChannelData = _batch(data.groups[group], first, count, _CHANNELS_AT_ONCE)
+    own = narrowed(structure, structure.layouts[group])
+    every_input = np.arange(channel_inputs(structure, data.prior_mean, data, batch).shape[1])
+    taken = np.append(own.values, every_input[len(structure.names) :])
+    run = compiled(
+        _of_channels,
+        own.structure,
+        (_CHANNELS_AT_ONCE, len(taken)),
+        data.curves[own.curves],
+        batch._replace(size_offsets=None, size_slopes=None, factor_members=None),  # their shapes are the board's
+        np.int64(count),
+    )
 
     def part(x: np.ndarray) -> np.ndarray:
-        found = run(channel_inputs(structure, x, data, batch))[:count]
-        slopes = input_slopes(structure, x, data, batch)[:count, :, wanted].mT @ found[:, 1:]
+        found = run(channel_inputs(structure, x, data, batch)[:, taken])[:count]
+        slopes = input_slopes(structure, x, data, batch)[:count, taken][..., wanted].mT @ found[:, 1:]
         return np.hstack(np.concatenate([found[:, :1], slopes], axis=1))
 
     return part
 
 
 def _point_part(structure: Structure, data: Data, first: int, wanted: np.ndarray) -> Part:
-    (points, is_df), names = data.points(), len(structure.names)
+    points, is_df = data.points()
     count = min(_POINTS_AT_ONCE, len(is_df) - first)
-    places = first + np.minimum(np.arange(_POINTS_AT_ONCE), count - 1)
-    run = compiled(_of_points, (structure,), (names,), *jax.tree.map(lambda leaf: leaf[places], (points, is_df)))
-    picks = np.eye(len(data.prior_mean), names)[wanted]
+    own = narrowed(replace(structure, gms=False), _LAMINATE_ALONE)
+    run = compiled(_of_points, own.structure, own.values.shape, *_batch((points, is_df), first, count, _POINTS_AT_ONCE))
+    picks = wanted[:, None] == own.values
 
     def part(x: np.ndarray) -> np.ndarray:
-        found = run(natural_values(x, data)[:names])[:, :count]
+        found = run(natural_values(x, data)[own.values])[:, :count]
         return np.vstack([found[0], natural_slopes(x, data)[wanted, None] * picks @ found[1:]])
 
     return part
@@ -117,13 +133,12 @@ def _point_part(structure: Structure, data: Data, first: int, wanted: np.ndarray
 def linearisation(structure: Structure, data: Data, wanted: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """x ↦ (1 + wanted, residuals): the residuals, and their derivatives by each of the `wanted` coordinates."""
     of_channels = [
-        _channel_part(replace(structure, layouts=(layout,)), data, group, first, wanted)
-        for layout, group in zip(structure.layouts, data.groups)
+        _channel_part(structure, data, number, first, wanted)
+        for number, group in enumerate(data.groups)
         for first in range(0, len(group.weight), _CHANNELS_AT_ONCE)
     ]
     of_points = [
-        _point_part(replace(structure, layouts=(), gms=False), data, first, wanted)
-        for first in range(0, len(data.points()[1]), _POINTS_AT_ONCE)
+        _point_part(structure, data, first, wanted) for first in range(0, len(data.points()[1]), _POINTS_AT_ONCE)
     ]
     prior_slopes = np.diag(data.prior_weight)[wanted]
 

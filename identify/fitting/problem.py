@@ -112,6 +112,7 @@ class Problem:
         return Structure(
             materials=self.unknowns.materials.outline(),
             names=tuple(one.name for one in self.parameters[: self.unknowns.material_count]),
+            owners=tuple(one.owner for one in self.parameters[: self.unknowns.material_count]),
             layouts=tuple(dict.fromkeys(self.layouts)),
             # Own errors are linear in γ. Once they are taken out, matching GMS-parameters is matching γ.
             gms="gms" in matches and self.settings.assume.is_ideal,

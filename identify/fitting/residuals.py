@@ -27,6 +27,7 @@ class Structure:
 
     materials: Materials
     names: tuple[str, ...]  # of the material parameters, which come first
+    owners: tuple[str, ...]  # the laminate or the foil of each; none for plating
     layouts: tuple[Layout, ...]  # one for each group of channels
     gms: bool  # most fits do without, and compile sooner
 

@@ -102,7 +102,8 @@ def _impedance_of_sizes(board: Board, line: Line, channel: Channel, ohms: float,
             f"{board.where(line)}: the reflections {band_text(channel.frequency)} show {ohms:.1f} ohm, but the stated "
             f"sizes give {expected:.1f} ohm. A wrong width or height is the likely cause, and it would bias Df and "
             "the roughness; measure a cross-section."
-            + " If there is no plane under the line, add `planes: []` to its section." * may_lack_plane,
+            + " If there is no plane under the line, add `planes: []` to its section."
+            * may_lack_plane,
         )
     return expected
 

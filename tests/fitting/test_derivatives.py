@@ -8,16 +8,21 @@ from gmsfit.identify.assumptions.settings import Settings, validated
 from gmsfit.identify.base.errors import Notices
 from gmsfit.identify.commands.config import composed
 from gmsfit.identify.fitting import residuals
+from gmsfit.identify.fitting.narrowing import narrowed
 from gmsfit.identify.fitting.objectives import EVERYTHING, NO_FLOORS, Weighting, for_model, weighted_objective
 from gmsfit.identify.fitting.optimizers.lm import linearise
 from gmsfit.identify.fitting.own_errors import own_errors_at
 from gmsfit.identify.fitting.problem import build_problem
-from support import simulated, stripline
+from support import microstrip, simulated, stripline
+
+
+def problem_of(board, *overrides):
+    settings, measured = validated(Settings, composed(["scenario=s4", *overrides])), gmsfit.extract(board)
+    return build_problem(measured.board, measured.channels, settings, settings.scenario, Notices())
 
 
 def objective_of(board):
-    settings, measured = validated(Settings, composed(["scenario=s4"])), gmsfit.extract(board)
-    problem = build_problem(measured.board, measured.channels, settings, settings.scenario, Notices())
+    problem = problem_of(board)
     weighting = Weighting(NO_FLOORS, own_errors_at(problem, "huray", problem.prior_mean))
     return problem, for_model(problem, weighted_objective(problem, EVERYTHING, weighting), "huray", problem.freed[-1])
 
@@ -64,3 +69,41 @@ def test_other_counts_of_lines_and_points_need_no_compiler(large, tmp_path, monk
     monkeypatch.delattr(jax, "jit")
     values, _ = linearise(objective, problem.prior_mean, objective.free)
     np.testing.assert_allclose(values, in_numpy(problem, objective.data, problem.prior_mean), atol=1e-6)
+
+
+def made_of(name, below, above, foil):
+    return stripline(150, name, line={"foil": foil}, below_material=below, above_material=above)
+
+
+@pytest.mark.parametrize("assume", ["factory", "ideal"])
+def test_a_line_narrowed_to_its_own_materials_is_the_same_line(tmp_path, assume):
+    lines = [
+        made_of("first", "a", "a", "f"),
+        made_of("second", "b", "b", "g"),
+        made_of("mixed", "c", "a", {"trace": "h", "lower_plane": "f", "upper_plane": "smooth"}),
+        microstrip(150, name="plated", below_material="b", line={"foil": "h", "plating": {"nickel": "4 um"}}),
+        stripline(150, "bare", line={"foil": "g"}, below_material="b", above_material="b"),
+    ]
+    fitted = {"dk": 3.4, "df": 0.004, "fit": ["dk", "df"]}
+    board = {
+        "materials": {"a": fitted, "b": fitted | {"dk": 3.8}, "c": {"dk": 3.1, "df": 0.01, "model": "cole_cole"}},
+        "foils": {
+            "f": {"model": "huray", "rf": 2.4, "sr_um": 0.3},
+            "g": {"model": "groiss", "rf": 3.2, "sr_um": 0.6},
+            "h": {"model": "gradient", "rq_um": 0.4},
+        },
+        "lines": lines,
+    }
+    without_section = {key: value for key, value in lines[-1].items() if key in ("name", "files")}
+    stated = board | {"lines": [*lines[:-1], without_section]}
+    problem = problem_of(simulated(tmp_path, board, truth={}, stated=stated), f"assume={assume}")
+    structure, curves, structures = problem.structure, problem.curves(problem.unknowns.first_candidates[0]), {}
+    x = problem.prior_mean + 0.01 * np.cos(np.arange(len(problem.parameters)))
+    for channel, layout, data in zip(problem.channels, problem.layouts, problem.channel_data):
+        inputs, own = residuals.channel_inputs(structure, x, problem.data, data), narrowed(structure, layout)
+        taken = np.append(inputs[own.values], inputs[len(structure.names) :])
+        found = residuals.modelled(own.structure, own.structure.layouts[0], taken, curves[own.curves], data)
+        for part, whole in zip(found, residuals.modelled(structure, layout, inputs, curves, data)):
+            np.testing.assert_allclose(part, whole, rtol=1e-12, err_msg=channel.line)
+        structures[channel.line] = own.structure
+    assert structures["first"] == structures["second"]
