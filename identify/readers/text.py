@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..base import code_pages
+from ..base.confinement import confined
 from ..base.errors import InputError, log
 from . import size_limits
 from .archives import unpacked
@@ -61,7 +62,7 @@ def read_text(
 ) -> str:
     """A file's text, in any common encoding, with plain line ends. `member` picks a file out of a zip archive."""
     try:
-        if not path.is_file():
+        if not confined(path).is_file():
             cause = "is not a regular file" if path.exists() else "does not exist"
             raise InputError(f"{path} {cause}. Check the path.")
         if (size := path.stat().st_size) > most_bytes:
@@ -94,7 +95,7 @@ def _has_long_row(text: str) -> bool:
 
 def locate(folder: Path, written: str) -> Path:
     """The file that a board names. Windows separators work anywhere, and so does letter case if one file fits."""
-    path = folder / written.replace("\\", "/")
+    path = confined(folder / written.replace("\\", "/"))
     try:
         if path.exists():
             return path
@@ -106,7 +107,7 @@ def locate(folder: Path, written: str) -> Path:
         for part in path.parts[bool(path.anchor) :]:
             twins = [] if (found / part).exists() else [p for p in found.iterdir() if p.name.lower() == part.lower()]
             found = twins[0] if len(twins) == 1 else found / part
-        return found if found.exists() else path
+        return confined(found) if found.exists() else path
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..base.confinement import confined
 from ..base.errors import InputError
 from ..prediction.model import MaterialModel
 from ..record import RESULT_FILE, Record
@@ -13,7 +14,7 @@ from .entries import keyed, weak_parameters
 from .library import MlflowClient, MlflowException, ModelVersion
 from .model_files import MODEL
 from .runs import log_run
-from .store import ARTIFACTS, is_served, registry_uri, required, tracking_uri
+from .store import ARTIFACTS, check_location, is_served, registry_uri, required, tracking_uri
 
 _LOGGED_SUFFIXES = (".png", ".svg", ".csv", ".html", ".yaml")
 _LONGEST_DESCRIPTION = 4900  # MLflow's databases hold 5000
@@ -98,10 +99,22 @@ def _version(client: MlflowClient, name: str, separator: str, which: str) -> Mod
     return client.get_model_version(name, which)
 
 
+def registered_versions() -> dict[str, list[str]]:
+    """Every version by its address, each material's newest first, with its aliases."""
+    found = {}
+    with required("the registry", False, _home()) as client:
+        aliases = {model.name: model.aliases for model in client.search_registered_models(max_results=1000)}
+        for one in sorted(client.search_model_versions(), key=lambda one: (one.name, -int(one.version))):
+            own = [alias for alias, number in aliases.get(one.name, {}).items() if str(number) == str(one.version)]
+            found[f"models:/{one.name}/{one.version}"] = own
+    return found
+
+
 def _file_text(client: MlflowClient, run_id: str, name: str) -> str:
-    path = ARTIFACTS / run_id / "artifacts" / name  # true even if runs/ has been moved
+    path = confined(ARTIFACTS / run_id / "artifacts" / name)  # true even if runs/ has been moved
     with tempfile.TemporaryDirectory() as scratch:
         if is_served(client.tracking_uri) or not path.is_file():
+            check_location(f"{client.get_run(run_id).info.artifact_uri}/{name}")
             path = Path(client.download_artifacts(run_id, name, scratch))
         return path.read_text(encoding="utf-8")
 

@@ -12,7 +12,7 @@ from ..record import RESULT_FILE, Record
 from . import entries
 from .library import LoggedModelOutput, Metric, MlflowClient, MlflowException, Param
 from .model_files import MODEL, model_files
-from .store import ARTIFACTS, connected, failure_text, is_served, without_passwords
+from .store import ARTIFACTS, check_location, connected, failure_text, is_served, without_passwords
 
 # Without it, MLflow's pages may take the experiment for one of language models, and show traces in place of runs.
 _KIND = {"mlflow.experimentKind": "custom_model_development"}
@@ -78,6 +78,7 @@ def log_run(
     """Log a result with the files `names` of its folder. Returns the record with its run's id."""
     files: Files = {name: (folder / name).read_bytes() for name in names if name != RESULT_FILE}
     experiment_id = _experiment(client, experiment)
+    check_location(client.get_experiment(experiment_id).artifact_location)
     run = client.create_run(
         experiment_id, tags={**entries.tags(record), **tags}, run_name=_run_name(record, folder, tags)
     )

@@ -7,11 +7,14 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 from filelock import FileLock
 from sqlalchemy import make_url
 from sqlalchemy.exc import SQLAlchemyError
 
+from ..base.confinement import confined, confinement
 from ..base.errors import InputError
 from ..base.output import RUNS
 from .library import MlflowClient, MlflowException
@@ -55,6 +58,8 @@ def _database_file(uri: str) -> Path | None:
 
 def _check_database(path: Path, create: bool) -> None:
     """MLflow would retry a store that cannot be opened for minutes."""
+    for used in (path, Path(f"{path}.lock")):
+        confined(used)
     if not create and not path.is_file():
         raise InputError(f"{path.absolute()} does not exist. Run this where the fits ran, or set MLFLOW_TRACKING_URI.")
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -62,6 +67,16 @@ def _check_database(path: Path, create: bool) -> None:
         stream.seek(0)
         if stream.read(6) not in (b"", b"SQLite"):
             raise OSError(f"{path} is not a SQLite database")
+
+
+def check_location(uri: str) -> None:
+    """A store says where its files are, and a confined job must not follow it elsewhere."""
+    if not confinement():
+        return
+    place = urlsplit(uri)
+    if place.scheme not in ("file", "") or place.netloc:
+        raise InputError(f"the MLflow store keeps its files at {without_passwords(uri)}, outside the app's folder")
+    confined(Path(url2pathname(place.path)))
 
 
 @contextlib.contextmanager
