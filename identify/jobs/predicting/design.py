@@ -1,6 +1,6 @@
 """A designer's lines under one model or several: sizes, impedance, loss, delay and reach, with their bands."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -64,10 +64,10 @@ class Design:
         return {line.model_name: line.model for line in self.lines}
 
     @property
-    def _band_note(self) -> str:
+    def band_note(self) -> str:
         return _BAND_NOTE if self.lines[0].model.validity else _STATED_NOTE
 
-    def _answers(self) -> list[Table]:
+    def answers(self) -> list[Table]:
         tables = [design_report.size_table(self.lines), design_report.figure_table(self.rows)]
         targets = [(line.model_name, one) for line in self.lines for one in line.targets if not _is_shown(one, line)]
         return [*tables, design_report.target_table(targets)] if targets else tables
@@ -89,8 +89,8 @@ class Design:
         return page(
             "design.html",
             name=self.name,
-            answers=self._answers(),
-            band_note=self._band_note,
+            answers=self.answers(),
+            band_note=self.band_note,
             warned=warned,
             plots=plots,
             costs=design_report.cost_table(self.tolerances),
@@ -116,7 +116,7 @@ class Design:
     def __str__(self) -> str:
         several = len(self.models) > 1
         parts = [f"{name}: " * several + materials_sentence(model) for name, model in self.models.items()]
-        parts += [*map(aligned, self._answers()), self._band_note]
+        parts += [*map(aligned, self.answers()), self.band_note]
         if self.tolerances:
             parts += [aligned(design_report.cost_table(self.tolerances)), _COST_NOTE]
         return "\n\n".join(parts)
@@ -153,8 +153,13 @@ def _quoted(line: Line, settings: Settings, top: float) -> list[float]:
     return sorted(asked or {REFERENCE_FREQUENCY, min(_QUOTED_FREQUENCY, top)})
 
 
-def design_lines(board: Board, settings: Settings, runs: Runs | None = None) -> Design:
-    """With no run, the materials are those of the config."""
+def design_lines(
+    board: Board,
+    settings: Settings,
+    runs: Runs | None = None,
+    with_fields: Callable[[MaterialModel], MaterialModel] = lambda model: model,
+) -> Design:
+    """With no run, the materials are those of the config. `with_fields` may choose where the lines are solved."""
     results, notices = _named(runs), Notices()
     top = min(result.record.band_hz[1] if result else STATED_BAND[1] for result in results.values())
     quoted = {line.name: _quoted(line, settings, top) for line in board.lines}
@@ -167,7 +172,7 @@ def design_lines(board: Board, settings: Settings, runs: Runs | None = None) -> 
         own = _OfModel(name, notices) if len(results) > 1 else notices
         band = (REFERENCE_FREQUENCY, REFERENCE_FREQUENCY) if result else (STATED_BAND[0], highest)
         drawn = sized_board(board, settings, result, band, f", with {name}" if len(results) > 1 else "")
-        model = chosen_model(drawn, settings, result, band, own, asked)
+        model = with_fields(chosen_model(drawn, settings, result, band, own, asked))
         warn_of_one_lot(model, own, "The bands 'in any lot' allow for that.")
         for line in board.lines:
             solved = line.section.auto if line.section else None
