@@ -11,6 +11,7 @@ from .identify.base.version import __version__ as __version__
 if TYPE_CHECKING:
     from .identify.base.errors import InputError
     from .identify.commands.api import (
+        app,
         campaign,
         check,
         compare,
@@ -35,6 +36,7 @@ __all__ = [
     "InputError",
     "MaterialModel",
     "Result",
+    "app",
     "campaign",
     "causalize",
     "check",

@@ -1,9 +1,11 @@
-"""Make the manual's pictures: python docs/pictures.py
+"""Make the manual's pictures: python docs/pictures.py [NAME.png ...]
 
 It follows the lab's and the researcher's first pages, so the pictures show the simulated boards that the text speaks
 of. It needs bash and Chromium. Of a page it takes the top, and so knows nothing of its markup.
+The app is shown with a design for the demo's model.
 """
 
+import json
 import os
 import re
 import shutil
@@ -11,16 +13,19 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 from PIL import Image
 
 FOLDER = Path(__file__).parent / "pictures"
 WIDTH = 1000  # pixels
+LAPTOP_WIDTH = 1366
 
 # Each reader's page is followed until it has written this.
 LAST_OUTPUT = {"lab": "results", "research": "compared"}
 # What each picture is made from, and for a page the height to show.
 PICTURES = {
+    "app.png": ("app", 790),
     "campaign.png": ("lab/results/campaign.html", 1000),
     "report.png": ("research/run/report.html", 800),
     "comparison.png": ("research/compared/comparison.html", 700),
@@ -41,8 +46,7 @@ def follow(reader: str, folder: Path) -> None:
             return
 
 
-def screenshot(chromium: str, page: Path, height: int) -> Path:
-    picture = page.with_suffix(".png")
+def screenshot(chromium: str, address: str, picture: Path, height: int, width: int = WIDTH) -> Path:
     offline = [f"--disable-{name}" for name in ("background-networking", "component-update", "sync", "quic")]
     switches = [
         "--headless",
@@ -50,12 +54,26 @@ def screenshot(chromium: str, page: Path, height: int) -> Path:
         "--no-first-run",
         "--hide-scrollbars",
         "--virtual-time-budget=3000",  # lets the page's scripts draw
-        f"--user-data-dir={page.parent / 'chromium'}",
-        f"--window-size={WIDTH},{height}",
+        f"--user-data-dir={picture.parent / 'chromium'}",
+        f"--window-size={width},{height}",
         f"--screenshot={picture}",
     ]
-    subprocess.run([chromium, *offline, *switches, page.as_uri()], capture_output=True, timeout=120, check=True)
+    subprocess.run([chromium, *offline, *switches, address], capture_output=True, timeout=120, check=True)
     return picture
+
+
+def app_screenshot(chromium: str, folder: Path, height: int) -> Path:
+    gmsfit = [sys.executable, "-m", "gmsfit"]
+    folder.mkdir()
+    subprocess.run([*gmsfit, "demo", "out=runs/demo", "tracking=none"], cwd=folder, capture_output=True, check=True)
+    with subprocess.Popen([*gmsfit, "app", folder, "open=false"], stdout=subprocess.PIPE, text=True) as app:
+        try:
+            origin, token = app.stdout.readline().strip().split("/?")
+            with build_opener(ProxyHandler({})).open(f"{origin}/design/new?{token}", b"model=runs/demo") as answer:
+                address = f"{origin}{json.load(answer)['go']}&{token}"
+            return screenshot(chromium, address, folder / "app.png", height, LAPTOP_WIDTH)
+        finally:
+            app.terminate()
 
 
 def save_small(source: Path, name: str) -> None:
@@ -69,13 +87,19 @@ def main() -> None:
     if not (chromium := shutil.which("chromium")):
         sys.exit("This needs chromium on the PATH.")
     with tempfile.TemporaryDirectory() as scratch:
-        for reader in LAST_OUTPUT:
-            follow(reader, Path(scratch, reader))
-        for name, (path, height) in PICTURES.items():
-            source = Path(scratch, path)
+        for name in sys.argv[1:] or PICTURES:
+            path, height = PICTURES[name]
+            source, reader = Path(scratch, path), path.partition("/")[0]
+            if reader not in LAST_OUTPUT:
+                save_small(app_screenshot(chromium, source, height), name)
+                continue
+            if not Path(scratch, reader).exists():
+                follow(reader, Path(scratch, reader))
             if not source.exists():  # Chromium would picture its own error page
                 sys.exit(f"The first pages no longer write {path}.")
-            save_small(screenshot(chromium, source, height) if height else source, name)
+            if height:
+                source = screenshot(chromium, source.as_uri(), source.with_suffix(".png"), height)
+            save_small(source, name)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from support import ROOT
 # A row imports only from the rows below it.
 ROWS = [
     ["identify.commands", "identify.pyfunc"],
+    ["identify.app"],
     ["identify.campaign"],
     ["identify.jobs"],
     ["identify.assessment", "identify.report", "identify.export", "identify.tracking"],
@@ -26,7 +27,7 @@ ROWS = [
 ]
 DEPTH = {layer: depth for depth, row in enumerate(ROWS) for layer in row}
 MOST_FILES = 15
-ONLY_IN = {"hydra": "identify.commands", "omegaconf": "identify.commands"}
+ONLY_IN = {"hydra": "identify.commands", "omegaconf": "identify.commands", "flask": "identify.app"}
 
 
 class Import(NamedTuple):

@@ -22,6 +22,7 @@ from .statistics.findings import DUPLICATE, NO_LOT, OUTLIER, quantity_name
 from .statistics.trends import loss_quantities
 
 PAGE_FILE = "campaign.html"
+SCRIPTS = ["tables.js", "page.js"]
 _CONTROL_SIGMAS = 3
 _FEWEST_FOR_CONTROL = 4
 _CONTROL_COLOUR = "#55616c"
@@ -211,4 +212,4 @@ def campaign_page(title: str, campaign: Campaign, analysis: Analysis) -> str:
         "designs": [_design_data(*pair, campaign) for pair in zip(analysis.designs, analysis.series)],
         "tables": _tables(campaign),
     }
-    return page(PAGE_FILE, TEMPLATES, title=title, campaign=campaign, reports=reports, data=data)
+    return page(PAGE_FILE, TEMPLATES, own_scripts=SCRIPTS, title=title, campaign=campaign, reports=reports, data=data)

@@ -34,6 +34,7 @@ from .subcommands import design as design_command
 from .subcommands import plan as plan_command
 from .subcommands import section as section_command
 from .subcommands import simulate as simulate_command
+from .subcommands.services import app as app_command
 
 if TYPE_CHECKING:
     from ..campaign.result import Campaign
@@ -175,6 +176,11 @@ def register(run: Run, name: str, alias: str | None = None) -> Registration:
     """Add a run's model to the MLflow registry, as the next version of the material `name`."""
     result = run if isinstance(run, Result) else load_result(run)
     return register_model(result.record, result.folder, name, alias)
+
+
+def app(folder: str | Path = ".", port: int = 0, open: bool = True) -> None:
+    """Serve the app for a folder until interrupted. It prints its address, and with `open` shows it in a browser."""
+    app_command.run(Call([str(folder)]), validated(app_command.Options, {"port": port, "open": open}))
 
 
 def init(

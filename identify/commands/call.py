@@ -162,7 +162,8 @@ def parse_call(usage: str, kind: type[Strict], arguments: Sequence[str]) -> tupl
         return call, validated(kind, own)
     if call.package or call.resolve:
         raise InputError("--package and --resolve go with --cfg. Add --cfg job, or remove them.")
-    if len(call.paths) != bool(operand) and not (operand.endswith("...") and call.paths):
+    may_differ = operand.endswith("...") if call.paths else operand.startswith("[")
+    if len(call.paths) != bool(operand) and not may_differ:
         raise InputError(
             f"usage: gmsfit {usage} [key=value ...], but {len(call.paths)} paths were given. "
             "Quote any path that has spaces."

@@ -15,6 +15,7 @@ from ..base.version import __version__
 from ..report.warning_text import WithoutRepeats
 
 COMMANDS = {
+    "app [FOLDER]": "characterize, accept a lot and design in a browser",
     "demo": "simulate a three-width board, identify it, and print found against true",
     "init FOLDER": "draft a board file for the Touchstone files in a folder",
     "stackup FILE": "show what is understood of a design's or a fabricator's stack-up",
@@ -34,7 +35,7 @@ COMMANDS = {
     "ui": "open MLflow on this machine",
 }
 _USAGE = {usage.split()[0]: usage for usage in COMMANDS}
-_IN_SUBFOLDERS = {"register": "tracking.register", "ui": "tracking.ui"}
+_IN_SUBFOLDERS = {name: f"services.{name}" for name in ("app", "register", "ui")}
 
 
 def command_module(name: str) -> ModuleType:

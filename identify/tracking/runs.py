@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from ..base.confinement import confined
 from ..base.errors import InputError, Notices
 from ..base.output import Files, json_text, write_atomically
 from ..record import RESULT_FILE, Record
@@ -24,7 +25,7 @@ def _experiment(client: MlflowClient, name: str) -> str:
     found = client.get_experiment_by_name(name)
     if found is None:
         try:
-            location = None if is_served(client.tracking_uri) else ARTIFACTS.absolute().as_uri()
+            location = None if is_served(client.tracking_uri) else confined(ARTIFACTS).absolute().as_uri()
             return client.create_experiment(name, location, _KIND)
         except MlflowException:
             found = client.get_experiment_by_name(name)  # another process may have been quicker
@@ -36,6 +37,7 @@ def _experiment(client: MlflowClient, name: str) -> str:
             f"set MLFLOW_TRACKING_URI to {without_passwords(client.tracking_uri)} and run "
             f"`mlflow experiments restore -x {found.experiment_id}`."
         )
+    check_location(found.artifact_location)
     return found.experiment_id
 
 
@@ -78,7 +80,6 @@ def log_run(
     """Log a result with the files `names` of its folder. Returns the record with its run's id."""
     files: Files = {name: (folder / name).read_bytes() for name in names if name != RESULT_FILE}
     experiment_id = _experiment(client, experiment)
-    check_location(client.get_experiment(experiment_id).artifact_location)
     run = client.create_run(
         experiment_id, tags={**entries.tags(record), **tags}, run_name=_run_name(record, folder, tags)
     )

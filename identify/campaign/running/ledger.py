@@ -86,6 +86,13 @@ class Ledger:
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
+    def entered_at(self, board: str) -> float:
+        """In seconds since 1970; 0 if it has no entry."""
+        try:
+            return self._path(board).stat().st_mtime
+        except OSError:
+            return 0.0
+
     def _place_aside(self, board: str) -> Path | None:
         """For a run that this release cannot make again, a free place among the superseded ones."""
         entry, name = self.read(board), self.run_folder(board).name

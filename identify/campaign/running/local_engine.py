@@ -32,7 +32,7 @@ def _start_worker(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _new_worker() -> Any:
+def new_worker() -> Any:
     # A pool fails all its tasks when one process dies. With a pool for each process, only the board in hand is lost.
     return ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
 
@@ -48,7 +48,7 @@ def _submitted(worker: Any, task: Task) -> Future[Outcome]:
 
 def on_this_machine(tasks: Sequence[Task], workers: int | None) -> Generator[Outcome]:
     waiting, deaths = deque(tasks), Counter[str]()
-    idle = [_new_worker() for _ in range(min(workers or joblib.cpu_count(), len(tasks)))]
+    idle = [new_worker() for _ in range(min(workers or joblib.cpu_count(), len(tasks)))]
     running: dict[Future[Outcome], tuple[Any, Task]] = {}
     finished: list[Outcome] = []
     try:
@@ -67,7 +67,7 @@ def on_this_machine(tasks: Sequence[Task], workers: int | None) -> Generator[Out
                     finished.append(future.result())
                     continue
                 worker.shutdown(kill_workers=True)
-                idle.append(_new_worker())
+                idle.append(new_worker())
                 deaths[task.name] += 1
                 if deaths[task.name] < ATTEMPTS:
                     log.info("%s: its worker died, so it will be tried again", task.name)

@@ -43,15 +43,16 @@ def _file_row(line: DraftLine, member: Member, shortest: Member) -> str:
     return row
 
 
-def _remark(line: DraftLine) -> str:
+def remark(line: DraftLine) -> str:
+    """On how far its lengths can be trusted."""
     if len(line.members) < 2:
-        return "   # a line needs two lengths: add one, or merge this with its twin"
+        return "a line needs two lengths: add one, or merge this with its twin"
     if line.evidence == Evidence.DELAYS_MATCH_LENGTHS and line.members[0].reading.bare_number:
-        return "   # the names give no unit, and only this one fits the files' delays"
+        return "the names give no unit, and only this one fits the files' delays"
     if line.evidence == Evidence.DELAYS_MATCH_LENGTHS:
-        return "   # the files' delays agree with these lengths"
+        return "the files' delays agree with these lengths"
     if line.evidence == Evidence.DELAYS_DIFFER and line.members[0].reading.length:
-        return "   # the files' delays contradict the lengths in their names"
+        return "the files' delays contradict the lengths in their names"
     return ""
 
 
@@ -78,8 +79,8 @@ def _line_rows(line: DraftLine, name: str, stackup: Stackup | None) -> list[str]
     section = ", ".join(["kind: stripline", *(f"{size}: ... um" for size in sizes)])
     rows = [f"  - name: {quoted(name)}"]
     rows += _rows_by_layer(line, stackup, is_a_pair) if stackup else [f"    # section: {{{section}}}"]
-    members = _in_order(line)
-    return [*rows, f"    files:{_remark(line)}", *(_file_row(line, member, members[0]) for member in members)]
+    members, comment = _in_order(line), f"   # {remark(line)}" if remark(line) else ""
+    return [*rows, f"    files:{comment}", *(_file_row(line, member, members[0]) for member in members)]
 
 
 def _distinct_names(lines: Sequence[DraftLine]) -> list[str]:

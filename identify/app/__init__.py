@@ -1,0 +1,1 @@
+"""The jobs on a page, for a browser on this machine."""

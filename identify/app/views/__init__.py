@@ -1,0 +1,1 @@
+"""What each address shows and does: one file a journey."""

@@ -1,0 +1,1 @@
+"""The commands that start a server, or talk to MLflow."""
