@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...models.causal import loss_part
 from ...models.constants import DB_PER_NEPER
 from ..assumptions.parameters import Z95, Parameter
 from ..assumptions.scenarios import splits_loss_by_shape
@@ -24,6 +25,7 @@ OTHER_MODELS = "other models or minima"
 SMOOTH_STAGE = "the scenario's smooth-copper stage"
 _JUST_PLAUSIBLE = PLAUSIBLE_WITHIN - 1
 _EXACT_BELOW = 0.1  # in χ² for each point
+_SLIGHT_ROUGHNESS = 0.25  # of the smooth loss at the top of the band; the smoothest foils add about that
 _RIPPLE_IN_A_LAG = 2.0  # Akaike's weights are flattened by so much, since ripple causes part of any lag
 
 
@@ -249,6 +251,12 @@ def _matches_exactly(candidate: Candidate) -> bool:
     return fit.solution.cost < _EXACT_BELOW * np.count_nonzero(fit.objective.data.weight)
 
 
+def _roughness_at_top(problem: Problem, candidate: Candidate) -> float:
+    """The share that roughness adds to a trace's loss, at the top of the band."""
+    materials, top = problem.unknowns.materials_of(candidate.model), np.array([problem.band[1]])
+    return float(loss_part(materials.roughness(problem.values(candidate.x), top)[:2]).mean())
+
+
 def assess(search: Search, faults: list[Fault], others: Sequence[Alternative] = ()) -> Assessment:
     """`others` are alternatives from beyond this search."""
     problem, best = search.problem, search.candidates[0]
@@ -279,5 +287,6 @@ def assess(search: Search, faults: list[Fault], others: Sequence[Alternative] = 
     could_hide = assessment.misfit.relative or assessment.status(problem.index["df"]) in ("weak", "at_bound")
     if not problem.settings.assume.is_ideal:
         could_hide = could_hide or splits_loss_by_shape(problem.board, problem.settings, problem.scenario)
+        could_hide = could_hide or _roughness_at_top(problem, rough[0]) > _SLIGHT_ROUGHNESS
         could_hide = could_hide and not _matches_exactly(best)
     return assessed(rough[0]) if could_hide else assessment
