@@ -25,9 +25,21 @@ DF_DEVIATIONS = {
     "df_deviation_15ghz": 15e9,
     "df_deviation_60ghz": 6e10,
 }
-DF_RISE = "df_rise"  # about the share by which Df rises from 1 to 10 GHz, and half as much again by 30 GHz
 SHARE = "energy_share"  # of a construction, in its laminate's energy on the measured lines
-_RISE_BY_POLE = {15e9: 0.9, 6e10: 1.0}
+DF_RISE = "df_rise"  # the share by which Df rises in each decade of frequency
+_RISE_FROM = 2e7  # Hz
+# Debye poles with these weights follow a power law to 5 % of Df from 0.1 to 30 GHz, for a rise of up to 1.
+_RISE_BY_POLE = {1.2e8: 0.55, 6e8: 0.5, 3e9: 0.55, 15e9: 0.4, 6e10: 0.75}
+
+
+def _deviations(values: Values, prefix: str) -> dict[float, Array]:
+    """By pole: how far a laminate's loss departs from its formula's, as a share of that."""
+    found = {pole: values[prefix + name] for name, pole in DF_DEVIATIONS.items() if prefix + name in values}
+    if prefix + DF_RISE in values:
+        for pole, weight in _RISE_BY_POLE.items():
+            level = (1 + values[prefix + DF_RISE]) ** np.log10(pole / _RISE_FROM)
+            found[pole] = weight * (level - 1) + level * found.get(pole, 0.0)
+    return found
 
 
 @dataclass(frozen=True)
@@ -131,11 +143,7 @@ class Materials:
             dk = dk * values[f"{prefix}anisotropy"]
         formula = self.own_dielectric if self.own_dielectric and not prefix else DIELECTRICS[laminate.model]
         shape = {name: values[prefix + name] for name in laminate.shape}
-        deviations = {pole: values[prefix + name] for name, pole in DF_DEVIATIONS.items() if prefix + name in values}
-        if prefix + DF_RISE in values:
-            for pole, share in _RISE_BY_POLE.items():
-                deviations[pole] = deviations.get(pole, 0.0) + share * values[prefix + DF_RISE]
-        if deviations:
+        if deviations := _deviations(values, prefix):
             return with_extra_poles(lambda f: formula(f, dk, df, **shape), frequency, deviations)
         return formula(frequency, dk, df, **shape)
 

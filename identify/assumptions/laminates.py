@@ -11,7 +11,7 @@ from ...models.materials import DF_DEVIATIONS, DF_RISE
 from ..base.errors import InputError, Notices
 from ..board.board import Board
 from ..board.material_keys import Construction, Material
-from ..board.priors import Priors
+from ..board.priors import LEAST_RISE, Priors
 from .parameters import Z95, Parameter, Role, assumed_parameter
 from .settings import Dielectric
 
@@ -21,6 +21,7 @@ DF_COURSE = "how Df changes with frequency"
 _DEEPEST_DIP, _HIGHEST_PEAK = -0.35, 3.0  # of a departure of Df; deeper dips side by side would not be passive
 _FULL_DEVIATION_AT, _DEVIATION_POWER = 3e10, 0.35
 _LOWEST_CORNER = 10.8  # m2; below it, the formula's own loss falls away under such dips
+_STEEPEST_RISE = 3.0
 
 
 def dk_and_df(dk: float, df: float, role: Role) -> list[Parameter]:
@@ -116,6 +117,14 @@ def with_loose_corner(one: Parameter, priors: Priors) -> Parameter:
     return assumed_parameter("m2", one.value, priors.upper_corner, limits, "automatic", DF_COURSE)
 
 
+def _rise(low: float, high: float) -> Parameter:
+    """Its prior leans upward, as datasheets do. It stops at zero, since a steady fall would not be passive."""
+    rise = Parameter(DF_RISE, 0.0, 0.0, _STEEPEST_RISE, "automatic", offset=LEAST_RISE, source=DF_COURSE, assumed=True)
+    low, high = map(rise.coordinate, (low, high))
+    centre = float(np.clip(rise.natural((low + high) / 2), rise.low, rise.high))
+    return replace(rise, value=centre, sigma=(high - low) / 2 / Z95)
+
+
 def df_deviations(priors: Priors, model: str, shape: list[Parameter]) -> list[Parameter]:
     """A dip in Df is passive only where the formula's own loss is broad enough to lie under it."""
     if not priors.df_deviation or model == "multipole_debye":
@@ -130,9 +139,7 @@ def df_deviations(priors: Priors, model: str, shape: list[Parameter]) -> list[Pa
         for name, pole in DF_DEVIATIONS.items()
     ]
     if priors.df_rise:
-        low, high = priors.df_rise
-        rise = Parameter(DF_RISE, np.sqrt(low * high), low / 10, 3 * high, "automatic", source=DF_COURSE, assumed=True)
-        parameters.append(replace(rise, sigma=float(np.log(high / low) / 2 / Z95)))
+        parameters.append(_rise(*priors.df_rise))
     return parameters
 
 

@@ -48,6 +48,7 @@ RANGES = {
     "side_slope": (-0.3, 2.0),
     "copper_ratio": (0.3, 1.1),
 }
+LEAST_RISE = -0.3  # the prior of `df_rise` is normal in the logarithm of its excess over this
 Share = Annotated[float, PlainValidator(_share)]  # a relative 95 % tolerance
 Width = Annotated[float, exact(within(units.LENGTH, 0, 2e-4, "0 to 200 um"))]
 
@@ -61,7 +62,7 @@ class Priors(Strict):
     construction_dk: Share = 0.0
     construction_df: Share = 0.0
     df_deviation: Share = 0.0
-    df_rise: Annotated[tuple[float, float], _rising(0)] | None = None
+    df_rise: Annotated[tuple[float, float], _rising(LEAST_RISE)] | None = None
     upper_corner: Annotated[float, Field(ge=0, le=3)] = 0.0
     plane_roughness: Annotated[Quantity, _centred(*RANGES["plane_roughness"])] = Quantity(1.0)
     face_balance: Annotated[Quantity, _centred(*RANGES["face_balance"])] = Quantity(0.0)
