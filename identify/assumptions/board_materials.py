@@ -164,10 +164,7 @@ class BoardMaterials:
             levels = tuple(replace(one, table=configured.tabulated.get(one.model, one.table)) for one in levels)
             parameters += foils.shape_parameters(configured, levels)
             on_traces = any(self.board.line(line).foils[0] == name for line in users)
-            core_is_known = "core_balance" in self.board.description.assume.model_fields_set or all(
-                self.board.line(line).knows_core for line in users
-            )
-            self.add(name, parameters + foils.departures(self.priors, levels, on_traces, core_is_known), users)
+            self.add(name, parameters + foils.departures(self.priors, levels, on_traces), users)
             if name == self.materials.foil_name:
                 self.model_under_test = model
             if model == "auto":

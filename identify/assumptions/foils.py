@@ -1,6 +1,5 @@
 """The parameters of a foil: its levels', and how a real surface departs from them."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +12,7 @@ from ...models.tabulated import ShapedTransition
 from ..board import material_keys
 from ..board.priors import RANGES, Priors
 from ..readers.columns import read_loss_factor
-from .parameters import Z95, Parameter, Role, assumed_parameter
+from .parameters import Parameter, Role, assumed_parameter
 from .settings import Roughness
 
 RF_RANGE, SR_RANGE = (1.01, 20.0), (0.02, 10.0)
@@ -89,7 +88,7 @@ def surface_deviations(priors: Priors, share: float = 1.0) -> list[Parameter]:
     ]
 
 
-def departures(priors: Priors, levels: tuple[Level, ...], on_traces: bool, core_is_known: bool) -> list[Parameter]:
+def departures(priors: Priors, levels: tuple[Level, ...], on_traces: bool) -> list[Parameter]:
     """Levels that the user has put on faces, or side by side, already say how the surface departs from one formula."""
     parameters = []
     if len(levels) == 1:
@@ -100,8 +99,6 @@ def departures(priors: Priors, levels: tuple[Level, ...], on_traces: bool, core_
         for name, source in (("plane_roughness", PLANES), (balance, FACES_OF_TRACE)):
             if priors.departs(name):
                 centre, tolerance = getattr(priors, name)
-                if name == "core_balance" and tolerance and not core_is_known:  # it may lie either way
-                    centre, tolerance = 0.0, math.hypot(tolerance, Z95 * centre)
                 parameters.append(assumed_parameter(name, centre, tolerance, RANGES[name], "roughness", source))
     return parameters
 
