@@ -44,6 +44,7 @@ built_line_loss: 1 %           # for what the model lacks, such as two surfaces 
 # What the board file states with no tolerance
 usual_width: 10 um             # also spacings and gaps
 usual_size: 10 %               # thicknesses and heights
+thin_plane: 15 um              # a plane is taken as 35 um thick, but may be this
 usual_conductivity: 5 %
 usual_datasheet_df: 50 %       # where it is a prior; s2 holds it to 10 %
 

@@ -84,6 +84,7 @@ class Priors(Strict):
     analyser_db: Annotated[float, Field(ge=0, le=1)] = 0.0
     reference_impedance: Share | None = None  # None leaves the measured impedances out
     usual_width: Width = 0.0
+    thin_plane: Width = 0.0
     usual_size: Share = 0.0
     usual_conductivity: Share = 0.0
     usual_datasheet_df: Share = 0.0

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...models.constants import DB_PER_NEPER, INCH, REFERENCE_FREQUENCY
 from ...models.materials import DF_DEVIATIONS
+from ...models.roughness import skin_depth
 from ..assumptions.laminates import df_tolerance
 from ..assumptions.parameters import Z95
 from ..board.priors import Priors
@@ -22,6 +23,7 @@ from .problem import Problem, Sensitivities
 
 WEAVE, ETCH, LAUNCHES, RIPPLE = "the coupons' own Dk and Df", "the coupons' own etch", "unlike launches", "ripple"
 DETAIL, ANALYSER = "the materials' finer detail", "the analyser's drift"
+THIN_PLANES = "the planes' thickness"
 RADIATION, RADIATION_POWER = "radiation", 3.0
 _TABLE_LENGTHS = (2 * INCH, 8 * INCH)  # a table does not say which coupons it came from
 _COMMON_SHARE = 0.2  # of a coupon's error: all of a line's coupons have that much in common, however many they are
@@ -161,6 +163,29 @@ def _radiation(problem: Problem, number: int) -> Iterator[_Effect]:
         yield _Effect(RADIATION, {number: share / Z95 * np.real(bins.gamma[-1]) * growth})
 
 
+def _by_thinner_planes(problem: Problem, number: int, thinner: float) -> np.ndarray:
+    """The relative change in the copper's impedance, at the bins. A slab's goes as coth((1 + j)·thickness/δ)."""
+    channel, tables = problem.channels[number], problem.channel_data[number].tables
+    section, frequency = problem.nominal[channel.line], tables.frequency[:-1]
+    drive = np.array([1.0, 1.0 if channel.mode == "common" else -1.0])[: len(section.widths)]
+    planes = tables.inverse_widths.value[2 : 4 if section.kind == "stripline" else 3].sum(axis=0)
+    conductivity = tables.conductivity * section.plane_conductivity
+    wavenumber = (1 + 1j) / skin_depth(frequency, conductivity)
+    slabs = 1 / np.tanh(wavenumber * thinner) - 1 / np.tanh(wavenumber * section.plane_thickness)
+    return (drive @ planes @ drive) * wavenumber / conductivity * slabs / (tables.internal.value[:-1] @ drive @ drive)
+
+
+def _thin_planes(problem: Problem, slopes: list[Sensitivities]) -> Iterator[_Effect]:
+    """Planes that state no thickness may be a lighter foil. Below 100 MHz that would pass for a thinner trace."""
+    thinner, curves = problem.unknowns.priors.thin_plane, {}
+    for number, channel in enumerate(problem.channels):
+        section = problem.board.line(channel.line).section
+        if thinner and section and "plane_thickness" not in section.model_fields_set:
+            curves[number] = slopes[number].copper * _by_thinner_planes(problem, number, thinner)
+    if thinner:  # with no curves too, so that boards share compiled code
+        yield _Effect(THIN_PLANES, curves)
+
+
 def _relaxations(frequency: np.ndarray, places: np.ndarray) -> np.ndarray:
     """(1 + places, frequencies): γ's change, over the dielectric's α, by more Df throughout or by a pole at a place."""
     throughout = 1 - 2j / np.pi * np.log(frequency / REFERENCE_FREQUENCY)
@@ -232,6 +257,7 @@ def own_errors_at(problem: Problem, model: str, x: np.ndarray) -> OwnErrors:
                 effects += _launch_effects(
                     number, problem.channels[number], problem.bins[number], slopes[number].dk, priors
                 )
+        effects += _thin_planes(problem, slopes)
         effects += _material_detail(problem, slopes)
     shapes = np.zeros((len(effects), len(problem.channels), 2, BINS))
     for shape, effect in zip(shapes, effects):

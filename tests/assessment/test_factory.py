@@ -212,11 +212,28 @@ def test_every_departure_within_its_bounds_is_passive(seed):
         "rq_um": 1.0,
     }
     values |= {name: random.choice([-0.35, -0.35, 3.0]) for name in DF_DEVIATIONS}
+    values |= {"df_rise": random.choice([0.0, 0.3, 3.0])}
     values |= {"finer_roughness": -0.5, "coarser_roughness": random.choice([-0.4, 1.0]), "plane_roughness": 1.5}
     materials = Materials(levels=(Level(model),))
     assert (materials.permittivity(values, frequency).imag < 0).all()
     assert materials.permittivity(values, np.array(1e9)) == pytest.approx(3.5 * (1 - 0.02j))
     assert (((1 + 1j) * (1 + materials.roughness(values, frequency))).real > 0).all()
+
+
+@pytest.mark.parametrize("rise", [0.1, 0.4, 1.0])
+def test_df_rises_as_a_power_of_frequency(rise):
+    frequency, values = np.geomspace(1e8, 3e10, 30), {"dk": 3.5, "df": 0.003, "m1": 4.0, "m2": 12.0, "df_rise": rise}
+    permittivity = Materials().permittivity(values, frequency)
+    np.testing.assert_allclose(
+        -permittivity.imag / permittivity.real, 0.003 * (1 + rise) ** np.log10(frequency / 1e9), rtol=0.05
+    )
+
+
+def test_a_lossy_laminate_does_not_show_a_foil_to_be_smooth(tmp_path):
+    truth = {"dk": 4.2, "df": 0.025, "rf": 1.8, "sr_um": 0.25}
+    result = fitted(simulated(tmp_path, {"lines": [stripline(150), stripline(250)]}, "roughness=huray", truth=truth))
+    assert result.data["models"]["roughness"] != "none"
+    assert_covers(result, {name: truth[name] for name in ("df", "rf")})
 
 
 def test_one_width_leaves_a_share_of_the_copper_s_loss_in_doubt():

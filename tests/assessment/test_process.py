@@ -8,9 +8,15 @@ import gmsfit
 import numpy as np
 import pytest
 import skrf
+from gmsfit.identify.assumptions.scenarios import choose_scenario
+from gmsfit.identify.assumptions.settings import Settings, validated
+from gmsfit.identify.base.errors import Notices
+from gmsfit.identify.fitting.own_errors import _by_thinner_planes
+from gmsfit.identify.fitting.problem import build_problem
 from gmsfit.identify.prediction.estimate import above_zero, joint_band
 from gmsfit.models.fields.geometry import Geometry
 from gmsfit.models.fields.solver import solve
+from gmsfit.models.tables import tabulate
 from support import (
     INCH,
     ROOT,
@@ -120,6 +126,17 @@ def test_the_band_allows_for_either_side_of_the_core(result):
     for key in ("loss_db_per_in", "impedance_ohm"):
         assert hanging[key] != pytest.approx(either[key], rel=1e-3)
         assert either[f"{key}_low"] < hanging[key] < either[f"{key}_high"]
+
+
+def test_the_allowance_for_thin_planes_is_what_the_solver_gives(result):
+    settings = validated(Settings, result.record.config)
+    board, channels = result.extraction.board, result.extraction.channels
+    problem = build_problem(board, channels, settings, choose_scenario(board, settings)[0], Notices())
+    thick, thin = problem.channel_data[1].tables, replace(problem.nominal["w400"], plane_thickness=15e-6)
+    solved = tabulate(thin, solve(thin), thick.frequency, thick.conductivity).internal.value / thick.internal.value - 1
+    allowed = _by_thinner_planes(problem, 1, 15e-6)
+    assert abs(allowed[0]) > 0.02
+    np.testing.assert_allclose(allowed, solved.ravel()[:-1], rtol=0.25, atol=1e-3)
 
 
 def test_a_wrong_size_is_named_and_not_hidden_by_a_cure(tmp_path):
