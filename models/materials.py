@@ -29,7 +29,7 @@ SHARE = "energy_share"  # of a construction, in its laminate's energy on the mea
 DF_RISE = "df_rise"  # the share by which Df rises in each decade of frequency
 _RISE_FROM = 2e7  # Hz
 # Debye poles with these weights follow a power law to 5 % of Df from 0.1 to 30 GHz, for a rise of up to 1.
-_RISE_BY_POLE = {1.2e8: 0.55, 6e8: 0.5, 3e9: 0.55, 15e9: 0.4, 6e10: 0.75}
+_RISE_BY_POLE = {1.2e8: 0.55, 6e8: 0.5, 3e9: 0.55, 15e9: 0.4, 6e10: 0.82}
 
 
 def _deviations(values: Values, prefix: str) -> dict[float, Array]:
