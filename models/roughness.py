@@ -48,6 +48,7 @@ def bushminskiy(y: Array) -> Array:
 TRANSITIONS: dict[str, Callable[[Array], Array]] = {
     function.__name__: function for function in (huray, hammerstad, groiss, hemispherical, bushminskiy)
 }
+ABRUPT = ("groiss", "hemispherical")  # they add no loss at all, or next to none, below some frequency
 
 
 def _causal_huray(y: Array) -> Array:

@@ -17,6 +17,7 @@ plane_roughness: 0.95 +- 0.55  # the planes' roughness loss over the traces'
 core_balance: 0.2 +- 0.75      # faces towards the core have 1 plus this of the roughness, and the others 1 minus this
 face_balance: 0                # the same between a trace's foot and its other faces alone; it replaces core_balance
 surface_deviation: 60 %        # of the roughness from its formula, at a finer and at a coarser scale
+abrupt_onset: 3                # added to the AIC of groiss and hemispherical, whose loss sets in more sharply than a real foil's
 loss_split: 10 %               # of the copper's loss: with no smooth line, at least so much may be taken for Df, or Df for it
 
 # The process, which a design shares

@@ -9,7 +9,7 @@ from ...models.copper.etching import ETCH
 from ...models.copper.surfaces import Level
 from ...models.fields.geometry import LAMINATE
 from ...models.materials import Materials
-from ...models.roughness import TRANSITIONS
+from ...models.roughness import ABRUPT, TRANSITIONS
 from ..base.errors import InputError, Notices
 from ..board.board import Board
 from ..board.priors import Priors
@@ -71,6 +71,10 @@ class Unknowns:
         models = {foil.name: _model_name(foil.levels, foil.multiplicative) for foil in materials.foils}
         chosen = dict(zip(self.automatic_foils, candidate.split("+")))
         return {materials.foil_name: chosen.get(materials.foil_name, self.roughness)} | models
+
+    def handicap(self, candidate: str) -> float:
+        """In score. A real surface has features of many sizes, so its loss sets in gradually."""
+        return self.priors.abrupt_onset * sum(model in ABRUPT for model in candidate.split("+"))
 
     def is_unused(self, index: int, candidate: str) -> bool:
         """Whether a parameter belongs to a foil that this candidate takes as smooth."""

@@ -68,6 +68,7 @@ class Priors(Strict):
     face_balance: Annotated[Quantity, _centred(*RANGES["face_balance"])] = Quantity(0.0)
     core_balance: Annotated[Quantity, _centred(*RANGES["core_balance"])] = Quantity(0.0)
     surface_deviation: Share = 0.0
+    abrupt_onset: Annotated[float, Field(ge=0, le=100)] = 0.0
     side_slope: Annotated[Quantity, _centred(*RANGES["side_slope"])] = Quantity(0.0)
     width_scatter: Width = 0.0
     copper_ratio: Annotated[Quantity, _centred(*RANGES["copper_ratio"])] = Quantity(1.0)

@@ -29,6 +29,7 @@ class StageFit:
     solution: Solution
     weighting: Weighting
     unknown_count: int = 0  # of its free parameters, those that are not mere assumptions
+    handicap: float = 0.0  # in score, for a model that real surfaces seldom follow
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ class Candidate:
     @property
     def score(self) -> float:
         """Akaike's criterion, on the χ² of the last stage."""
-        return self.stages[-1].solution.cost + 2 * self.stages[-1].unknown_count
+        last = self.stages[-1]
+        return last.solution.cost + 2 * last.unknown_count + last.handicap
 
     @property
     def freed(self) -> set[int]:
@@ -112,7 +114,8 @@ class _StageSearch:
         self.evaluations += solution.evaluations
         x = _coarsest_level_first(self.problem, before.model, solution.x, objective.free)
         count = sum(not self.problem.parameters[index].assumed for index in objective.free)
-        fit = StageFit(objective, solution._replace(x=x), self.weighting, count)
+        handicap = self.problem.unknowns.handicap(before.model)
+        fit = StageFit(objective, solution._replace(x=x), self.weighting, count, handicap)
         return Candidate(before.model, x, (*before.stages, fit))
 
     def _refitted(self, candidate: Candidate, tolerance: float) -> Candidate:

@@ -107,6 +107,16 @@ def test_sound_measured_boards_fit_well(name):
     assert line.rms_loss_db_per_in <= 0.01 and line.rms_delay_ps_per_in <= 0.16
 
 
+def test_an_abrupt_onset_must_fit_clearly_better_to_be_chosen():
+    def lags(*choices):
+        ranking = fitted(shared("boards/measured/fr4-microstrip"), *choices).data["ranking"]
+        return {row["roughness"]: row["score"] for row in ranking[::-1]}
+
+    plain, usual = lags("assume.abrupt_onset=0"), lags()
+    assert usual["groiss"] - usual["huray"] == pytest.approx(plain["groiss"] - plain["huray"] + 3, abs=0.3)
+    assert usual["hammerstad"] - usual["huray"] == pytest.approx(plain["hammerstad"] - plain["huray"], abs=0.3)
+
+
 def test_one_width_does_not_show_a_foil_to_be_smooth():
     result = fitted(shared("boards/measured/fr4-microstrip"), "scenario=s4")
     assert result.parameters["rf"]["status"] in ("weak", "at_bound")
