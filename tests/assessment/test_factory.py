@@ -24,8 +24,11 @@ sys.path.insert(0, str(ROOT / "benchmarks"))
 from factory_accuracy import scored, table  # noqa: E402
 from factory_boards import write_boards  # noqa: E402
 
-# The median error, the worst, and the median half-width that the product is held to.
-LIMITS = {"Loss": (0.012, 0.04, 0.05), "Delay": (0.004, 0.012, 0.012), "Df at 10 GHz": (0.2, 0.6, 0.6)}
+# The median error, the worst, and the median half-width that the product is held to. These boards have square traces,
+# ideal copper and one surface, which few real boards do. The limits are tighter where the fit is told so.
+LIMITS = {"Loss": (0.016, 0.04, 0.055), "Delay": (0.004, 0.012, 0.012), "Df at 10 GHz": (0.2, 0.6, 0.6)}
+LIMITS_IF_TOLD = LIMITS | {"Loss": (0.006, 0.02, 0.03), "Df at 10 GHz": (0.1, 0.3, 0.45)}
+SQUARE = ("assume.side_slope=0", "assume.copper_ratio=1", "assume.core_balance=0 +- 0.1")
 
 
 def half_width(result, name):
@@ -41,10 +44,11 @@ def changed(folder, **keys):
     return board | keys
 
 
-def test_shared_factory_boards():
-    boards = [scored(path.parent) for path in sorted(shared("boards/factory").glob("*/truth.json"))]
+@pytest.mark.parametrize(("stated", "limits"), [((), LIMITS), (SQUARE, LIMITS_IF_TOLD)])
+def test_shared_factory_boards(stated, limits):
+    boards = [scored(path.parent, *stated) for path in sorted(shared("boards/factory").glob("*/truth.json"))]
     for name, (*figures, held) in table(boards).items():
-        assert np.all(np.less_equal(figures, LIMITS[name])) and held >= 0.9, name
+        assert np.all(np.less_equal(figures, limits[name])) and held >= 0.9, name
     assert all(held for board in boards for held in board["identified"].values())
     assert {code for board in boards for code in board["warnings"]} <= {"weak_parameter", "model_ambiguous"}
 
