@@ -17,7 +17,12 @@ from ..stored_arrays import digest
 from .ledger import Entry, Ledger, row_of
 from .task import EarlierRun, Task
 
-_PRIORS_BEFORE_THE_PROCESS = {"face_balance": "0 +- 0.15", "usual_datasheet_df": "20 %"}  # where they differed
+_PRIORS_BEFORE_THE_PROCESS = {  # where they differed
+    "face_balance": "0 +- 0.15",
+    "plane_roughness": "0.85 +- 0.55",
+    "resin_dk_ratio": "0.9 +- 0.25",
+    "usual_datasheet_df": "20 %",
+}
 _PAPERWORK = ("name", "lot", "labels", "limits")  # keys of a board file that change no measurement and no fit
 
 
