@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.constants import DB_PER_NEPER, INCH, REFERENCE_FREQUENCY
+from ...models.constants import DB_PER_NEPER, REFERENCE_FREQUENCY
 from ...models.materials import DF_DEVIATIONS
 from ...models.roughness import skin_depth
 from ..assumptions.laminates import df_tolerance
@@ -25,7 +25,6 @@ WEAVE, ETCH, LAUNCHES, RIPPLE = "the coupons' own Dk and Df", "the coupons' own 
 DETAIL, ANALYSER = "the materials' finer detail", "the analyser's drift"
 THIN_PLANES = "the planes' thickness"
 RADIATION, RADIATION_POWER = "radiation", 3.0
-_TABLE_LENGTHS = (2 * INCH, 8 * INCH)  # a table does not say which coupons it came from
 _COMMON_SHARE = 0.2  # of a coupon's error: all of a line's coupons have that much in common, however many they are
 _PRIOR_COUPONS = 3  # the degrees of freedom that a prior counts for, against the scatter that coupons show
 _MEASURED_LAUNCH_WEIGHT = 0.75
@@ -65,7 +64,7 @@ class OwnErrors:
 
 def _gains(channel: Channel) -> tuple[float, float]:
     """The error of γ, from independent errors in the coupons: relative ones in their γ, and ones in their launches."""
-    lengths = np.array(channel.lengths or _TABLE_LENGTHS)
+    lengths = channel.coupon_metres
     alike = np.sqrt(channel.boards)  # boards of one artwork share their launches' errors, so more do not narrow those
     if np.ptp(lengths) == 0:  # de-embedded
         return np.hypot(len(lengths) ** -0.5, _COMMON_SHARE), alike / (lengths[0] * np.sqrt(len(lengths)))
@@ -125,10 +124,10 @@ def _launch_effects(
 
 
 def _steep_launch_curves(channel: Channel, bins: Binned, priors: Priors) -> list[np.ndarray]:
-    """A launch whose loss is A·f^p is off by p·ε of that if its parts are off by ε, and its phase by about p·ε·√A/2."""
+    """The phase of a launch whose loss is A·f^p is off by about p·ε·√A/2, if its parts are off by ε."""
     seen, scatter = channel.launch_loss or _USUAL_LAUNCH_LOSS, priors.launch_parts / Z95
-    powers, nepers = np.array(LAUNCH_POWERS), np.array(seen.parts) + _LEAST_LAUNCH_LOSS
-    in_loss, in_phase = scatter * powers * nepers / np.sqrt(2), scatter * powers * np.sqrt(nepers) / 2
+    seen, powers = seen._replace(parts=tuple(np.add(seen.parts, _LEAST_LAUNCH_LOSS))), np.array(LAUNCH_POWERS)
+    in_loss, in_phase = seen.errors(scatter), scatter * powers * np.sqrt(seen.parts) / 2
     expected = float(np.linalg.norm(in_loss))
     gain = _gains(channel)[1] * _informed(expected, seen.disagreement, seen.freedom) / expected
     share = bins.frequency / channel.band[1]

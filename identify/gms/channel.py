@@ -9,6 +9,7 @@ from ...models.constants import C0, DB_PER_NEPER, INCH, REFERENCE_FREQUENCY
 from .robust import running_mean
 
 LAUNCH_POWERS = (2.0, 4.0, 8.0)
+_TABLE_LENGTHS = (2 * INCH, 8 * INCH)
 
 
 def loss_db_per_in(gamma: np.ndarray) -> np.ndarray:
@@ -48,6 +49,10 @@ class LaunchLoss(NamedTuple):
     disagreement: float  # the rms error of one coupon's, as three or more show it
     freedom: int
 
+    def errors(self, scatter: float) -> np.ndarray:
+        """Of each part, in nepers. A launch whose loss is A·f^p is off by p·ε of that if its parts are off by ε."""
+        return scatter * np.multiply(LAUNCH_POWERS, self.parts) / np.sqrt(2)
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -79,6 +84,11 @@ class Channel:
     def band(self) -> tuple[float, float]:
         frequency = self.frequency[self.usable]
         return float(frequency[0]), float(frequency[-1])
+
+    @property
+    def coupon_metres(self) -> np.ndarray:
+        """A table does not say which coupons it came from, so it takes usual ones."""
+        return np.array(self.lengths or _TABLE_LENGTHS)
 
     @property
     def permittivity(self) -> float:

@@ -19,7 +19,6 @@ from ...prediction.bands import Tolerance, design_tolerances, size_tolerance
 # What the two launches of one trace dissipate together, in dB at 10 GHz: the power of frequency, the usual loss and its
 # 95 % tolerance. They are our judgement of the contacts, the connectors' copper, the vias' dielectric, and radiation.
 _LAUNCH_LOSSES = ((0.0, 0.01, 0.02), (0.5, 0.16, 0.22), (1.0, 0.03, 0.08), (2.0, 0.02, 0.04))
-_TABLE_LENGTHS = (2 * INCH, 8 * INCH)  # a table does not say which coupons it came from
 _LAUNCH_SECONDS = 0.3e-12  # by which two coupons' launches differ
 
 
@@ -39,7 +38,7 @@ def launch_db(frequency: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _gains(channel: Channel) -> tuple[float, float]:
     """The error of γ for errors of 1 in each coupon: relative ones in its γ, and ones in nepers or radians."""
-    metres = np.array(channel.lengths or _TABLE_LENGTHS)
+    metres = channel.coupon_metres
     if np.ptp(metres) < 1e-6:
         return 1.0, 1 / metres[0]
     return float(slope_error(metres, metres)), float(slope_error(metres, np.ones(len(metres))))
@@ -53,9 +52,8 @@ def loss_error(channel: Channel, frequency: np.ndarray, db_per_in: np.ndarray, p
     share = frequency / channel.band[1]
     ends_db = priors.analyser_db / Z95 * np.sqrt(share)
     if seen := channel.launch_loss:
-        # A launch whose loss is A·f^p is off by p·ε of that if its parts are off by ε.
-        steep = (share[:, None] ** LAUNCH_POWERS) @ np.multiply(LAUNCH_POWERS, seen.parts)
-        ends_db = np.hypot(ends_db, DB_PER_NEPER * steep * priors.launch_parts / Z95 / np.sqrt(2))
+        steep = (share[:, None] ** LAUNCH_POWERS) @ seen.errors(priors.launch_parts / Z95)
+        ends_db = np.hypot(ends_db, DB_PER_NEPER * steep)
     return np.hypot(relative * db_per_in, of_ends * INCH * ends_db)
 
 
