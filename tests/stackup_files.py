@@ -104,7 +104,7 @@ def kicad():
 """
 
 
-def altium():
+def altium(plies=PLIES):
     types = {"mask": "7b384237", "copper": "F4ECCD87", "core": "136c62ef", "prepreg": "1a79611a", "finish": "b0827674"}
 
     def layer(ply, **more):
@@ -116,7 +116,7 @@ def altium():
             f"\n   <Properties>{''.join(rows)}\n   </Properties>\n  </Layer>"
         )
 
-    layers = [layer(ply, Note="Zoë's choice" * (ply.kind == "core")) for ply in PLIES]
+    layers = [layer(ply, Note="Zoë's choice" * (ply.kind == "core")) for ply in plies]
     layers.insert(1, layer(Ply("Top Finish", "finish", 4, "Nickel, Gold"), Process="ENIG"))
     return f"""\ufeff<StackupDocument SerializerVersion="1.1.0.0" xmlns="http://altium.com/ns/LayerStackManager">
 <Stackup Type="Standard" RoughnessType="NoRoughness" RoughnessFactorSR="0.1um" RoughnessFactorRF="2%">
@@ -124,29 +124,29 @@ def altium():
 </Layers></Stack></Stacks></Stackup></StackupDocument>""".replace("\n", "\r\n")
 
 
-def _edb_parts(thickness, fill):
+def _edb_parts(plies, thickness, fill):
     materials = {"copper": {"name": "copper", "conductivity": 5.8e7}}
     materials |= {
         ply.material: {"name": ply.material, "permittivity": ply.dk, "dielectric_loss_tangent": ply.df}
-        for ply in PLIES
+        for ply in plies
         if ply.dk
     }
     layers = {
         ply.name: {"name": ply.name, "type": "dielectric", "material": ply.material, "thickness": thickness(ply.um)}
         | ({} if ply.dk else {"type": "signal", "material": "copper", fill: "Fast 7"})
-        for ply in PLIES
+        for ply in plies
     }
     return materials, layers
 
 
-def pyedb_configuration():
-    materials, layers = _edb_parts(lambda um: f"{um}um", "fill_material")
+def pyedb_configuration(plies=PLIES):
+    materials, layers = _edb_parts(plies, lambda um: f"{um}um", "fill_material")
     stackup = {"materials": list(materials.values()), "layers": list(layers.values())}
     return json.dumps({"nets": {"signal_nets": ["lane"]}, "stackup": stackup}, indent=2) + "\n"
 
 
 def pyedb_export():
-    materials, layers = _edb_parts(lambda um: um * 1e-6, "dielectric_fill")
+    materials, layers = _edb_parts(PLIES, lambda um: um * 1e-6, "dielectric_fill")
     return json.dumps({"materials": materials, "layers": layers}, indent=4)
 
 

@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..base.errors import Notices
-from ..base.output import json_text, one_line, output_folder, slug, write_files
+from ..base.output import Files, json_text, one_line, output_folder, slug, spare, write_files
 from ..board.schema import Line
 from ..prediction.line_spec import LineSpec
-from .job import Draft, Job, Texts
+from .job import Draft, Job
 from .lines import com, rlgc, spice, touchstone
 from .reference import DELAY_ERROR, IMPEDANCE_ERROR, INSERTION_LOSS_ERROR, LOSS_ERROR, S_ERROR, Errors
+from .stackups.export import stackup
 from .tools import ads, ansys, cst, dielectric, kicad, openems, polar, pyedb, qucs, simbeor
 
 _LINES = (spice.spice, touchstone.touchstone, rlgc.rlgc, rlgc.hspice, com.com)
@@ -19,14 +20,16 @@ _MATERIALS = (
     polar.polar, simbeor.simbeor, kicad.kicad,
 )  # fmt: skip
 FORMATS: dict[str, Callable[[Job], Draft]] = {one.__name__: one for one in (*_LINES, *_MATERIALS)}
+STACKUP = "stackup"  # which, unlike those, needs lines by layer
+ALL_FORMATS = {**FORMATS, STACKUP: stackup}
 _NEVER_OPENED = {"hspice", "ansys", "pyedb", "ads", "qucs", "cst", "polar", "simbeor", "kicad"}
 _NOTABLE = {S_ERROR: 0.02, INSERTION_LOSS_ERROR: 0.5, LOSS_ERROR: 0.05, DELAY_ERROR: 1.0, IMPEDANCE_ERROR: 3.0}
 
 
 class Exported(NamedTuple):
-    """`files` holds the text of each file by its name, and `data` the content of export.json."""
+    """`files` holds each file's text by its name, or a stack-up's bytes, and `data` the content of export.json."""
 
-    files: Texts
+    files: Files
     data: dict[str, Any]
 
     @property
@@ -40,6 +43,8 @@ class Exported(NamedTuple):
     def save(self, folder: str | Path, overwrite: bool = False) -> Path:
         """Write the files, as `gmsfit export` does."""
         folder = output_folder(folder, overwrite, "export")
+        if source := self.data.get("stackup_file"):
+            spare(Path(source), folder, self.files)
         write_files(folder, self.files)
         return folder
 
@@ -111,7 +116,7 @@ def _fit_notes(job: Job, form: str, notices: Notices) -> list[str]:
     spec = job.lines[0]
     if spec.geometry is None:
         notes.append(_impedance_note(job, spec))
-        if FORMATS[form] in _MATERIALS:
+        if ALL_FORMATS[form] in _MATERIALS:
             message = (
                 "the line has no section, so these values are effective ones: they describe no material, and cannot "
                 "predict another width. Export the line itself, as spice, touchstone, rlgc, hspice or com."
@@ -144,7 +149,9 @@ def _warn(job: Job, top: float, errors: Errors, notices: Notices) -> None:
 
 def exported(job: Job, form: str, warned: Notices | None = None) -> Exported:
     """`warned` holds what has been said of the job already."""
-    draft, notices = FORMATS[form](job), Notices(warned or ())
+    draft, notices = ALL_FORMATS[form](job), Notices(warned or ())
+    for notice in draft.warnings:
+        notices.add(*notice)
     top = draft.top or job.band[1]
     opening = _opening(job, form, top)
     notes = _fit_notes(job, form, notices) + draft.notes
@@ -175,4 +182,7 @@ def exported(job: Job, form: str, warned: Notices | None = None) -> Exported:
         "statement": statement,
         "warnings": [notice._asdict() for notice in notices],
     }
-    return Exported(draft.write(statement) | {"export.json": json_text(data)}, data)
+    if form == STACKUP:
+        source = job.stackup and job.stackup.source
+        data |= {"stackup_file": source and str(source.resolve()), "layers": draft.layers}
+    return Exported({**draft.attached, **draft.write(statement), "export.json": json_text(data)}, data)

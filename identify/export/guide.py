@@ -61,4 +61,6 @@ def ways_to_use(record: Record) -> list[Use]:
         return _line_rows(record)
     job = Job(record)
     qucs = Use("Qucs", [], "gmsfit export RUN format=qucs", _LATER)  # its closed forms would load scikit-rf
-    return [*(_material_row(job, tool) for tool in _TOOLS), qucs, *_line_rows(record)]
+    whole = Use("The design's stack-up", [], "gmsfit export RUN format=stackup", _LATER)
+    by_layer = [whole] if record.stackup and record.stackup.materials else []
+    return [*by_layer, *(_material_row(job, tool) for tool in _TOOLS), qucs, *_line_rows(record)]

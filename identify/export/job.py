@@ -4,18 +4,19 @@ import csv
 import io
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.errors import InputError
+from ..base.errors import InputError, Notice
 from ..base.output import slug
 from ..board.board import Board
 from ..prediction.line_spec import LineSpec
 from ..prediction.model import MaterialModel
 from ..prediction.validity import Validity
+from ..readers.stackups.stackup import Stackup
 from ..record import Record
 from .reference import Errors, Reference
 
@@ -40,6 +41,9 @@ class Job:
     name: str | None = None
     corner: str = "typical"
     design: Design | None = None  # whose lines stand in for the measured ones
+    stackup: Stackup | None = None  # whose file is written back; by default the lines' own, in our own form
+    materials: str | None = None  # in that file: causal or constant
+    has_plating: bool = True  # or the lines are matched as if bare, so that no material carries a finish's loss
 
     @cached_property
     def model(self) -> MaterialModel:
@@ -97,7 +101,8 @@ class Job:
 
     @cached_property
     def references(self) -> list[Reference]:
-        return [Reference(self.model.predictor(spec, self.frequency)) for spec in self.lines]
+        specs = [spec if self.has_plating else replace(spec, plating=None) for spec in self.lines]
+        return [Reference(self.model.predictor(spec, self.frequency)) for spec in specs]
 
 
 class Reading(NamedTuple):
@@ -121,6 +126,9 @@ class Draft:
     typed: list[str] = field(default_factory=list)  # the values in the tool's own words, for a person to type
     lines: list[dict[str, Any]] = field(default_factory=list)  # for export.json: what goes where
     top: float | None = None  # Hz, if the format stops short of the job's band
+    attached: dict[str, bytes] = field(default_factory=dict)  # files that carry no statement
+    layers: list[dict[str, Any]] = field(default_factory=list)  # for export.json, of a whole stack-up
+    warnings: list[Notice] = field(default_factory=list)
 
 
 def commented(mark: str, statement: list[str]) -> str:

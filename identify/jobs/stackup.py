@@ -1,10 +1,12 @@
 """What is understood of a stack-up's file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..base.errors import Notices
+from ..base.errors import InputError, Notices
 from ..base.output import Files, output_folder, spare, write_files
+from ..board.board import BOARD_FILE, stackup_in
+from ..readers.document import read_yaml
 from ..readers.stackups.formats import read_stackup
 from ..readers.stackups.own_form import yaml_text
 from ..readers.stackups.stackup import Layer, Stackup
@@ -54,9 +56,23 @@ class ShownStackup:
         return "\n\n".join(filter(None, [opening, aligned(stackup_table(self.stackup)), "\n".join(rest)]))
 
 
+def _of_a_board(path: Path) -> Stackup | None:
+    """None if the file is no board file."""
+    path = path / BOARD_FILE if path.is_dir() else path
+    content, rows = read_yaml(path) if path.suffix.lower() in (".yaml", ".yml") else (None, {})
+    if not (isinstance(content, dict) and content.keys() & {"stackup", "lines"}):
+        return None
+    if (file := stackup_in(content, path, rows)) is None:
+        raise InputError(f"{path} is a board file with no `stackup`. Add one, or give the stack-up's own file.")
+    return replace(file.stackup, source=Path(file.path or path))
+
+
 def stackup(file: str | Path, zone: str | None = None) -> ShownStackup:
-    """The layers of a design's or a fabricator's file. `zone` chooses among those of a rigid-flex board."""
-    found, notices = read_stackup(Path(file), zone), Notices()
+    """The layers of a design's or a fabricator's file, or of a board file. `zone` is of a rigid-flex board."""
+    of_a_board = _of_a_board(Path(file))
+    if of_a_board and zone is not None:
+        raise InputError(f"zone= does not apply to the board file {file}. State `zone` under its `stackup`.")
+    found, notices = of_a_board or read_stackup(Path(file), zone), Notices()
     for notice in found.notices:
         notices.add(*notice)
     return ShownStackup(found, notices)

@@ -24,6 +24,12 @@ def test_the_picture_names_every_layer_from_the_top_down(tmp_path):
     assert [name for _, name in sorted(panel.y_ticks, reverse=True)] == [f"{ply.name}, {ply.um} um" for ply in PLIES]
 
 
+def test_a_board_file_shows_its_stack_up(tmp_path):
+    stackup_file(tmp_path, "fab.csv")
+    (tmp_path / "board.yaml").write_text("stackup: fab.csv\nlines: [{name: a}]\n")
+    assert [layer.name for layer in gmsfit.stackup(tmp_path).layers] == [ply.name for ply in PLIES]
+
+
 def test_the_file_that_was_read_is_never_written_over(tmp_path, capsys):
     path = stackup_file(tmp_path, "stack.yaml").rename(tmp_path / "stackup.yaml")
     before = path.read_bytes()

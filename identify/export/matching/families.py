@@ -19,6 +19,7 @@ _DK: Range = (1.001, 1e3)
 _DF: Range = (1e-6, 1.0)
 _STEP: Range = (0.0, 1e3)
 _HIGHEST_CORNER = 1e14
+USUAL_CORNERS = (1e4, 1e12)  # Hz, of wideband Debye
 
 # What real foils span, from the smoothest to a standard electrodeposited one: a surface ratio of up to 6.
 ORDINARY = {"rf": (1.001, 10.0), "sr_um": (0.1, 3.0)}
@@ -40,8 +41,12 @@ def flat(plan: Plan, slot: DielectricSlot) -> Family[Flat]:
     return Family(Flat, list(quoted(slot.identified, plan.frequency[-1] / 2)), [_DK, _DF])
 
 
-def fixed_corners(plan: Plan, slot: DielectricSlot) -> Family[Wideband]:
-    return Family(ansys_djordjevic, list(quoted(slot.identified)), [_DK, _DF])
+def by_dk_and_df(model: Callable[[float, float], Medium]) -> Callable[[Plan, DielectricSlot], Family[Medium]]:
+    """A model that takes nothing else, both at 1 GHz."""
+    return lambda plan, slot: Family(model, list(quoted(slot.identified)), [_DK, _DF])
+
+
+fixed_corners = by_dk_and_df(ansys_djordjevic)
 
 
 def wideband(plan: Plan, slot: DielectricSlot) -> Family[Wideband]:

@@ -55,6 +55,9 @@ class Plan:
                 return {}
             case "one":
                 return foils.one_for_each_layer(self.job, self.layers)
+            case "one_for_all":
+                roughest_first = sorted(self.layups, key=lambda one: not foils.is_rough(self.job, one.reference))
+                return foils.one_for_each_layer(self.job, [roughest_first])
             case "by_face":
                 return foils.by_face(self.job, self.layups, self.tool.refits)
             case "by_layer":

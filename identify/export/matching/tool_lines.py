@@ -24,7 +24,8 @@ def field_solver(predictor: LinePredictor, permittivity: Permittivity, excess: n
 class Tool(NamedTuple):
     """What a tool's model of a stack-up can hold."""
 
-    roughness: Literal["none", "one", "by_face", "by_layer"] = "none"  # by_layer: coplanar grounds are like the trace
+    # one: for each stack-up; by_layer: coplanar grounds are like the trace
+    roughness: Literal["none", "one", "one_for_all", "by_face", "by_layer"] = "none"
     one_dielectric: bool = False
     anisotropy: bool = False
     refits: bool = True  # or it takes the identified curves as they are

@@ -3,7 +3,6 @@
 import re
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,18 +39,11 @@ def _name(stackup: Stackup) -> str:
     return f"{path.stem}-identified{path.suffix or _SUFFIXES.get(stackup.format, '.yaml')}"
 
 
-def _without_materials(stackup: Stackup) -> list[object]:
-    """Sizes to ten digits, as our own form writes them."""
-    return (
-        [stackup.finish]
-        + [
-            replace(
-                layer, material=None, dk=None, df=None, at=None, conductivity=None, foil=None, note=None, thickness=None
-            )
-            for layer in stackup.layers
-        ]
-        + [layer.thickness and f"{layer.thickness.value:.8g}" for layer in stackup.layers]
-    )
+def _without_materials(stackup: Stackup) -> tuple[object, ...]:
+    """Sizes are rounded, for our own form does not write every digit."""
+    sizes = [layer.thickness and f"{layer.thickness.value:.8g}" for layer in stackup.layers]
+    kinds = [(layer.name, layer.alias, layer.kind, layer.construction, layer.is_plane) for layer in stackup.layers]
+    return stackup.finish, sizes, kinds
 
 
 def _read_again(name: str, content: bytes, stackup: Stackup) -> Stackup:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from typing import AnyStr, NamedTuple
+from typing import Any, AnyStr, NamedTuple
 from xml.sax.saxutils import escape
 
 from ...readers.stackups.source import LOSSLESS
@@ -20,12 +20,14 @@ class Edit(NamedTuple):
 
 def spliced(content: AnyStr, edits: Iterable[Edit]) -> AnyStr:
     """Insertions at one place keep their order. An edit that is asked for twice is made once."""
-    parts, done = [], 0
+    parts: list[Any] = []
+    done = 0
     for start, end, text in sorted(dict.fromkeys(edits), key=lambda edit: edit[:2]):
         assert done <= start, "edits overlap"
         parts += [content[done:start], text.encode("utf-8", LOSSLESS) if isinstance(content, bytes) else text]
         done = end
-    return content[:0].join([*parts, content[done:]])
+    parts.append(content[done:])
+    return content[:0].join(parts)
 
 
 def space_before(content: bytes, offset: int) -> str:

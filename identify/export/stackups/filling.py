@@ -9,10 +9,10 @@ from ...readers.stackups.stackup import Layer
 from ..matching.tool_materials import Roughness
 
 MEASURED = "measured"
-ASSUMED = "not identified, as the fit had it"
+ASSUMED = "assumed by the fit, not identified"
 SAME_MATERIAL = "no coupon, same material as a measured layer"
 SCALED = "no coupon, scaled from a like material"
-UNSEEN_ASSUMED = "no coupon, as the model assumed it"
+UNSEEN_ASSUMED = "no coupon, assumed by the model"
 UNSEEN = "no coupon, values unchanged"
 UNMATCHED = "measured, but not on this line, values unchanged"
 

@@ -46,7 +46,7 @@ def _new_materials(layers: Sequence[Filled]) -> list[dict[str, Any] | None]:
         name, mark = unmarked(str(old.get("name", "")))[0], re.sub(r"\W+", "_", f"{MARK} {filling.note}")
         material = kept | _values(filling) | {"name": f"{name}_{mark}".lstrip("_")}
         if (key := json.dumps(material, sort_keys=True)) not in made:
-            taken.append(unused(material["name"], taken))
+            taken.append(unused(str(material["name"]), taken))
             made[key] = material | {"name": taken[-1]}
         materials.append(made[key])
     return materials

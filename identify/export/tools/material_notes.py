@@ -163,6 +163,7 @@ def material_draft(
     notes: list[str],
     values: dict[str, float],
     typed: list[str],
+    says_placement: bool = True,
 ) -> Draft:
     matched = line_names(layup.reference for layup in plan.layups)
     opening = f"Matched on {matched}, with the sizes in export.json."
@@ -171,7 +172,7 @@ def material_draft(
     return Draft(
         write,
         lambda texts: read_materials(plan, read(texts)),
-        [opening, *_stack_notes(plan), *notes, *_drawing_notes(plan), *_model_notes(plan)],
+        [opening, *(_stack_notes(plan) if says_placement else []), *notes, *_drawing_notes(plan), *_model_notes(plan)],
         values | etching_of(plan),
         [*_stack_notes(plan), *typed, *_drawing_notes(plan)],
         [_described_line(layup) for layup in plan.layups],

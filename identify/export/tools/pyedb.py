@@ -25,6 +25,10 @@ _APPLY = (
 _SQUARE_BELOW = 0.02  # a side slope
 
 
+def script_text() -> str:
+    return Path(__file__).with_name(SCRIPT).read_text(encoding="utf-8")
+
+
 def _sides(layup: Layup) -> dict[str, tuple[str, tuple[str, ...]]]:
     """For each face of a line: the layer, and its sides that make up that face."""
     foot, head = ("top", "bottom") if layup.hangs else ("bottom", "top")
@@ -171,7 +175,6 @@ def pyedb(job: Job) -> Draft:
     values |= by_name({name: huray_values(foil) for name, foil in foils.items()})
 
     def write(statement: list[str]) -> Texts:
-        script = Path(__file__).with_name(SCRIPT).read_text(encoding="utf-8")
-        return texts | {SCRIPT: commented("#", statement) + script}
+        return texts | {SCRIPT: commented("#", statement) + script_text()}
 
     return material_draft(plan, write, lambda written: _read(plan, written), notes, values, typed)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from .. import units
 from .entries import Entry, Found, unmarked
-from .roles import Role, roles_in
+from .roles import Role, first_role, roles_in
 from .source import Source
 from .xml_tree import Element, read_tree
 
@@ -37,7 +37,7 @@ class Place(NamedTuple):
 
 def _role(layer: Element, stated: dict[str, str]) -> Role:
     said: list[Role] = ["dielectric"] if stated.get("DielectricConstant") else roles_in(layer.get("Name"))
-    return _TYPES.get(layer.get("TypeId").strip("{")[:8].lower()) or (said[0] if said else "other")
+    return _TYPES.get(layer.get("TypeId").strip("{")[:8].lower()) or first_role(said, "other")
 
 
 def _entry(found: Found, place: Place, source: Source) -> Entry:

@@ -50,11 +50,11 @@ class Cells:
             self.columns["type" if "name" in self.columns else "name"] = [Column(0, "", "", None, False)]
         self.unit = unit_in(self.labelled("units?|dimensions in", table.rows[: table.header]), "thickness")
         numbers = [
-            row.cells[column.index]
+            row.cells[column.position]
             for kind in (*SIZES, "dk", "df")
             for column in self.columns.get(kind, [])
             for row in self.body
-            if column.index < len(row.cells) and not column.is_ours
+            if column.position < len(row.cells) and not column.is_ours
         ]
         # 1,065 is a decimal only beside others such as 0,035.
         self.has_decimal_commas = not any(re.search(r"\d\.\d", cell) for cell in numbers) and any(
@@ -73,7 +73,7 @@ class Cells:
     def cell(self, row: Row, kind: str, ours: bool | None = None) -> tuple[str, Column | None]:
         """From the best column that is filled in this row."""
         for column in self.columns.get(kind, []):
-            text = row.cells[column.index] if column.index < len(row.cells) else ""
+            text = row.cells[column.position] if column.position < len(row.cells) else ""
             if words_of(text) not in ("", "n a", "na") and ours in (None, column.is_ours):
                 is_numeric = kind in (*SIZES, "tolerance", "dk", "df", "at", "conductivity")
                 return unicodedata.normalize("NFKC", text).replace("\u2044", "/") if is_numeric else text, column

@@ -10,7 +10,7 @@ from ...base.errors import Held, InputError
 from .. import size_limits, units
 from ..units import Quantity
 from .own_form import RANGES
-from .roles import METALS, PLIES, Role, roles_in, words_of
+from .roles import METALS, PLIES, Role, first_role, roles_in, words_of
 from .stackup import AIR, Kind, Layer, Stackup
 
 MARK = "gmsfit"  # begins what an export says of a layer
@@ -90,7 +90,7 @@ def _refined(entry: Entry, is_outside: bool) -> Role:
     if is_outside and ("other" in said or re.search(r"\b(air|vacuum|surface|stiffener|steel)\b", words)):
         return "other"
     if entry.role == "dielectric":
-        return next((role for role in said if role in ("core", "prepreg")), "dielectric")
+        return first_role(said, "dielectric", ("core", "prepreg"))
     return entry.role
 
 
@@ -182,7 +182,7 @@ def assembled(found: Found, path: Path, form: str) -> Stackup:
         raise InputError(f"{path} has more layers than the limit of {size_limits.LAYERS}. Keep only the stack-up.")
     metal = [index for index, entry in enumerate(entries) if entry.role in METALS] or [0]
     inside = range(metal[0], metal[-1])
-    roles = [_refined(entry, index not in inside) for index, entry in enumerate(entries)]
+    roles: list[Role] = [_refined(entry, index not in inside) for index, entry in enumerate(entries)]
     for index, entry in enumerate(entries):
         if roles[index] in (*METALS, *PLIES) and entry.thickness and 0 < entry.thickness.value < _SLIVER:
             roles[index] = "other"

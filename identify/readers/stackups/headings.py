@@ -39,7 +39,7 @@ _UNITS = {
 
 
 class Column(NamedTuple):
-    index: int
+    position: int
     heading: str
     unit: str  # as the heading, or the row under it, gives it
     at: float | None  # the frequency in a heading such as Dk @ 10 GHz
@@ -84,7 +84,7 @@ def _rank(kind: str, column: Column) -> tuple[float, ...]:
         order = 0 if is_final else 2 if re.search(r"base|start|initial|raw|before|\b(min|max)", words) else 1
     else:
         order = max((at := column.at or 1e9) / 1e9, 1e9 / at) if kind in ("dk", "df") else "name" not in words
-    return (-column.index if column.is_ours else 1, order, column.index)
+    return (-column.position if column.is_ours else 1, order, column.position)
 
 
 def columns_of(headings: list[str], under: list[str]) -> dict[str, list[Column]]:

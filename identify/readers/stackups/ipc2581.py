@@ -7,7 +7,7 @@ from ...base.errors import InputError
 from .. import size_limits, units
 from ..units import Quantity
 from .entries import MARK, Entry, Found
-from .roles import METALS, Role, roles_in
+from .roles import METALS, Role, first_role, roles_in
 from .source import Source
 from .xml_tree import Element, read_tree
 
@@ -122,7 +122,7 @@ def _role(layer: Element | None, entry: Entry) -> Role:
     """A conductive coating is a finish unless it is copper. With no Layer, only the words tell."""
     said = roles_in(entry.material) + roles_in(entry.name)
     if layer is None:
-        return said[0] if said else "dielectric" if entry.thickness else "other"
+        return first_role(said, "dielectric" if entry.thickness else "other")
     function = layer.get("layerFunction").upper()
     if function == "COATINGCOND" and "copper" in roles_in(entry.material):
         return "plating"

@@ -8,7 +8,7 @@ from ...base.errors import InputError
 from .. import size_limits, units
 from ..text import read_text
 from .entries import Entry, Found
-from .roles import Role, roles_in
+from .roles import first_role, roles_in
 from .source import Source
 
 SIDES = ("top", "bottom", "side")
@@ -57,7 +57,7 @@ def _entry(found: Found, name: str, place: Place, source: Source) -> Entry:
     layer, where = place.layer, f"{source.path}, layer '{name}': its"
     material = material_of(stackup_in(place.document), layer.get("material"))
     kind = str(layer.get("type") or layer.get("layer_type") or "signal")
-    role: Role = next(iter(roles_in(kind)), "other")
+    role = first_role(roles_in(kind), "other")
     entry = Entry(name, role, place, material=str(material.get("name", "")), foil=_roughness(layer))
     entry.thickness = found.quantity(layer.get("thickness"), _LENGTH, f"{where} thickness")
     entry.conductivity = found.number(material.get("conductivity"), units.CONDUCTIVITY, f"{where} conductivity")

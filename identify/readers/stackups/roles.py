@@ -17,12 +17,13 @@ _WORDS: dict[Role, str] = {
     "core": r"core|kern|芯板|基板|コア\w*",
     "prepreg": r"pre ?preg|preg|pp|fill|bond ?ply|半固化片|胶片|膠片|プリプレグ",
     "plane": r"plane|ground|gnd|power|pwr",
-    "copper": r"copper|cu|(copper)?foil|signal|sig|conduct(or|ive|ing)|metal|mixed|routing|kupfer\w*|\w*[铜銅]\w*|线路\w*",
+    "copper": r"copper|cu|(copper)?foil|signal|sig|conduct(or|ive|ing)|metal|mixed"
+    r"|routing|kupfer\w*|\w*[铜銅]\w*|线路\w*",
     "plating": r"plating|plated?|电镀|電鍍",
     "dielectric": r"diel(ectric|ektrikum)?|substrate|laminate|insulat(or|ion)|cover ?lay(er)?|adhesive|polyimide"
     r"|fr ?4|air|介[质質]\w*",
 }
-_PATTERNS = {role: re.compile(rf"\b(?:{words})\b") for role, words in _WORDS.items()}
+_PATTERNS: dict[Role, re.Pattern[str]] = {role: re.compile(rf"\b(?:{words})\b") for role, words in _WORDS.items()}
 
 
 def words_of(text: str) -> str:
@@ -34,3 +35,8 @@ def words_of(text: str) -> str:
 def roles_in(text: str | None) -> list[Role]:
     words = words_of(text or "")
     return [role for role, pattern in _PATTERNS.items() if pattern.search(words)]
+
+
+def first_role(said: list[Role], otherwise: Role, among: tuple[Role, ...] = tuple(_WORDS)) -> Role:
+    known: list[Role] = [role for role in said if role in among]
+    return known[0] if known else otherwise

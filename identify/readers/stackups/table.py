@@ -13,7 +13,7 @@ from ..workbook import read_sheet
 from .cells import Cells, Row, Table
 from .entries import Entry, Found
 from .headings import SIZES, columns_of, is_header
-from .roles import METALS, PLIES, Role, roles_in, words_of
+from .roles import METALS, PLIES, Role, first_role, roles_in, words_of
 from .source import Source
 
 _HEADER_WITHIN = 100  # rows
@@ -54,14 +54,18 @@ class _Reader(Cells):
         """By its type, or else its material, or else its name. Where words of both kinds stand, a Dk decides."""
         has_dk = bool(re.match(r"[2-9]|1[.,]?0*[1-9]|1\d", self.cell(row, "dk", ours=False)[0]))
         for kind in ("type", "description", "material", "name"):
-            said = roles_in(self.text(row, kind))
+            said: list[Role] = roles_in(self.text(row, kind))
             if "plating" in said and "copper" in said and self.is_plating(row):
                 return "plating"
             if set(said) & set(METALS) and set(said) & set(PLIES):
-                said = [role for role in said if (role in PLIES) == (has_dk or "dk" not in self.columns)]
+                said = [
+                    role
+                    for role in said
+                    if (role in PLIES) == (has_dk or all(one.is_ours for one in self.columns.get("dk", [])))
+                ]
             if said[:1] == ["dielectric"]:
                 more = roles_in(f"{self.text(row, 'description')} {self.text(row, 'material')}")
-                return next((role for role in more if role in ("core", "prepreg", "mask")), "dielectric")
+                return first_role(more, "dielectric", ("core", "prepreg", "mask"))
             if said:
                 return said[0]
         if has_dk:
@@ -142,7 +146,7 @@ class _Reader(Cells):
     def is_merged_with_the_last(self, row: Row) -> bool:
         """Two plies may share one merged cell of thickness, which must count once."""
         column = self.cell(row, "thickness")[1]
-        return bool(column and (row.number - 1, column.index) in self.table.repeated)
+        return bool(column and (row.number - 1, column.position) in self.table.repeated)
 
     def check_width(self, row: Row) -> None:
         if self.table.separator == "," and any(cell.isdigit() for cell in row.cells[len(self.headings) :]):
