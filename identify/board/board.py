@@ -5,7 +5,7 @@ import difflib
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,7 @@ from ...models.constants import COPPER
 from ...models.copper.conductors import at_temperature
 from ...models.fields.geometry import LAMINATE, SIDES, Geometry, Ply
 from ...models.materials import ROUGH
-from ..base.errors import InputError, Notice
+from ..base.errors import InputError, Notice, Notices, log
 from ..readers.document import Place, read_document
 from ..readers.text import locate
 from ..readers.units import Quantity
@@ -121,10 +121,26 @@ class Board:
                     found.append(Notice("width_assumed", message))
         return [*self.layers.file.stackup.notices, *found]
 
-    def check_materials(self, given: Mapping[str, float | None]) -> None:
-        """That the stack-up says enough to predict each line. `given` holds any other Dk and Df of `laminate`."""
+    def tell_of_layers(self, notices: Notices) -> None:
+        """Log what each line by layer has become, and warn of what was assumed."""
+        for line in self.lines:
+            if self.layers and (cut := self.layers.cuts.get(line.name)) and line.section:
+                sizes = {"thickness": line.section.thickness.value} | {one: line.section.height(one) for one in SIDES}
+                log.info(
+                    "Line '%s' is a %s on %s, with %s: %s",
+                    line.name,
+                    line.section.kind,
+                    cut.trace.name,
+                    " and ".join(plane.name for plane in cut.planes) or "no plane",
+                    ", ".join(f"{key} {1e6 * size:.4g} um" for key, size in sizes.items() if size),
+                )
+        for notice in self.notices:
+            notices.add(*notice)
+
+    def check_materials(self, given: Collection[str] = ()) -> None:
+        """That the stack-up says enough to predict each line. `given` names what the config states of `laminate`."""
         if self.written.get("datasheet"):
-            given = {"dk": 1.0, "df": 1.0}
+            given = ("dk", "df")
         for line in self.lines:
             if self.layers and (lack := self.layers.lack(line.name, given)):
                 raise InputError(f"{self.where(line)}: {lack}")

@@ -66,8 +66,7 @@ def identify(extraction: Extraction, config: Mapping[str, Any]) -> Result:
     started = time.perf_counter()
     board, settings = extraction.board, validated(Settings, config)
     notices = Notices(extraction.warnings)
-    for notice in board.notices:
-        notices.add(*notice)
+    board.tell_of_layers(notices)
     scenario, reason = choose_scenario(board, settings)
     log.info("Scenario %s: %s", scenario.name, reason)
     warn_of_one_width(board, settings, scenario, notices)

@@ -71,7 +71,7 @@ def stated_parameters(board: Board, settings: Settings, band: Band) -> tuple[str
     """
     found = BoardMaterials(board, settings, band)
     given = {"dk": settings.dielectric.dk, "df": settings.dielectric.df}
-    board.check_materials({key: value or key in settings.fix for key, value in given.items()})
+    board.check_materials([key for key, value in given.items() if value or key in settings.fix])
     dk, df = board.layers.laminate_values if board.layers else (None, None)
     found.add_laminate((dk or DEFAULT_DK, df or DEFAULT_DF), found.materials.laminate_name == LAMINATE, Notices())
     if found.materials.laminate_name == LAMINATE:
@@ -193,7 +193,7 @@ def carried_model(model: MaterialModel, board: Board) -> MaterialModel:
     """
     own_lines = _own_lines(model, board)
     _check_foils(model, board)
-    board.check_materials({})
+    board.check_materials()
     description = board.description
     plain = replace(board, description=description.model_copy(update={"assume": Priors()}))
     design = BoardMaterials(plain, Settings.plain(), model.band or (1e7, 5e10), first_is_under_test=False)

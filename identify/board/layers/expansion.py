@@ -1,6 +1,6 @@
 """A board file's `stackup` and its lines by layer, turned into the keys that describe lines by their sizes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -10,6 +10,7 @@ from ....models.fields.geometry import LAMINATE
 from ....models.materials import ROUGH
 from ...base.errors import InputError, Notice
 from ...base.output import file_hash
+from ...readers import units
 from ...readers.document import Place
 from ...readers.stackups import own_form
 from ...readers.stackups.formats import read_stackup
@@ -133,34 +134,35 @@ class Layers:
             foils={self.cuts[line].trace.name: foil for line, foil in foils.items() if line in self.cuts},
         )
 
-    def lack(self, line: str, given: Mapping[str, Any]) -> str:
-        """Why a line cannot be predicted, if it cannot. `given` holds values of `laminate` from elsewhere."""
-        naming = self.naming
+    def lack(self, line: str, given: Collection[str]) -> str:
+        """Why a line cannot be predicted, if it cannot. `given` names those values of `laminate` that are known."""
         for layer in self.cuts[line].dielectrics if line in self.cuts else ():
-            stock, name = Stock.of(layer), naming.names[Stock.of(layer)]
-            whole = naming.constructions.get(name, {}).get("of", name)
-            lacks = [key for key in stock.lacks if not (whole == LAMINATE and given.get(key))]
-            is_identified = naming.is_of_a_model and not (stock in naming.unseen and name == whole)
-            if lacks and name in (*naming.materials, *naming.constructions, LAMINATE) and not is_identified:
-                values = "{dk: ..., df: ...}"
-                cure = f"`materials: {{{stock.key}: {values}}}`" if stock.key else "the section's plies"
-                if whole == LAMINATE:
+            stock = Stock.of(layer)
+            laminate = self.naming.unmeasured.get(stock)
+            lacks = [key.title() for key in stock.lacks if not (laminate == LAMINATE and key in given)]
+            if laminate and lacks:
+                cure = f"`materials: {{{stock.key}: {{dk: ..., df: ...}}}}`" if stock.key else "the section's plies"
+                if laminate == LAMINATE:
                     cure = "`datasheet: {dk: ..., df: ..., at: 1 GHz}`"
                 return (
-                    f"{self.file} gives no {' or '.join(key.title() for key in lacks)} for '{layer.name}', and no "
-                    f"coupon has measured it. Add it there, state {cure} here, or use a model= of that material."
+                    f"{self.file} gives no {' or '.join(lacks)} for '{layer.name}', and no coupon has measured it. "
+                    f"Add it there, state {cure} here, or use a model= of that material."
                 )
         return ""
 
 
+def _target_ohms(entry: Mapping[str, Any]) -> float:
+    try:
+        return units.parse(entry.get("impedance"), units.RESISTANCE).value
+    except ValueError:
+        return 0.0
+
+
 def _is_a_pair(entry: Mapping[str, Any]) -> bool:
-    files = entry.get("files") if isinstance(entry.get("files"), list) else []
-    has_four_ports = [
-        str(one.get("path")).lower().endswith(".s4p") and not one.get("ports")
-        for one in files or ()
-        if isinstance(one, Mapping)
-    ]
-    return bool(entry.get("mode") or any(has_four_ports))
+    """As far as the board file shows. With `ports`, a 4-port may hold one trace."""
+    files = entry.get("files")
+    whole = [one for one in files if isinstance(one, Mapping) and "ports" not in one] if isinstance(files, list) else []
+    return bool(entry.get("mode")) or any(str(one.get("path")).lower().endswith(".s4p") for one in whole)
 
 
 def _cut(entry: Mapping[str, Any], file: StackupFile | None) -> Cut:
@@ -171,12 +173,11 @@ def _cut(entry: Mapping[str, Any], file: StackupFile | None) -> Cut:
         raise LayerFault("a line by layer needs its `width` here, or beside `section` its target `impedance`. Add one")
     if "spacing" not in cut.keys and _is_a_pair(entry):
         raise LayerFault(
-            "this line is a pair, and its impedance does not settle both its width and its spacing. Add `spacing`, "
-            "edge to edge, from the drawing"
+            "this line is a pair, and neither the stack-up nor one impedance tells its spacing. Add `spacing`, edge to "
+            "edge, from the drawing"
         )
-    ohms = str(entry.get("impedance", "")).split(" ")[0]
-    if cut.keys["width"] == AUTO and "spacing" not in cut.keys and ohms.isdecimal() and int(ohms) > _MOST_SINGLE_OHMS:
-        message = f"with no `spacing` it is one trace of {ohms} ohm. If it is a pair, give its `spacing`."
+    if cut.keys["width"] == AUTO and "spacing" not in cut.keys and (ohms := _target_ohms(entry)) > _MOST_SINGLE_OHMS:
+        message = f"with no `spacing` it is one trace of {ohms:g} ohm. If it is a pair, give its `spacing`."
         cut.notices.append(Notice("width_assumed", message))
     return cut
 
@@ -205,7 +206,7 @@ def expanded(
         return content, None
 
     stated = [*_own(content, "materials"), *_own(content, "constructions")]
-    naming = Naming(stated, {*stated, *_own(content, "foils")}, is_of_a_model=record is not None)
+    naming = Naming(stated, {*stated, *_own(content, "foils")})
     lines = list(entries or ()) if cuts else []
     on_usual_foil = {index: cut for index, cut in cuts.items() if "foil" not in lines[index]}
     name = Matcher(record, file.stackup).name if record else name_as_stated

@@ -155,7 +155,7 @@ class Matcher:
             if taken := [stock for stock in left if stock in family]:
                 self._name_as_laminate(naming, taken, family)
         for stock in naming.left_of(stocks):
-            naming.names[stock] = naming.add_material(stock, is_loose=True, is_fitted=False)
+            naming.names[stock] = naming.unmeasured[stock] = naming.add_material(stock, is_loose=True, is_fitted=False)
             naming.unseen[stock] = f"{stock}, which no coupon had, has only the stack-up's values"
 
     def _name_foils(self, naming: Naming, traces: Collection[Layer]) -> None:
@@ -169,7 +169,7 @@ class Matcher:
 
     def name_all(self) -> Naming:
         """Every dielectric and foil, whatever lines there are."""
-        naming = Naming((), self.names, is_of_a_model=True)
+        naming = Naming((), self.names)
         self._name_dielectrics(naming, self._dielectrics, [])
         self._name_foils(naming, self.stackup.copper)
         return naming

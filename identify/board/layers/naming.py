@@ -38,7 +38,6 @@ class Naming:
 
     stated: Collection[str]  # the board's own `materials`, which stand for the stack-up's of the same name
     taken: set[str]
-    is_of_a_model: bool = False
     names: dict[Stock, str] = field(default_factory=dict)
     masks: dict[Stock, str] = field(default_factory=dict)
     foil_names: dict[str, str] = field(default_factory=dict)  # by the stack-up's words; none if all is `rough`
@@ -46,6 +45,7 @@ class Naming:
     constructions: dict[str, dict[str, Any]] = field(default_factory=dict)
     main: Stock | None = None  # what `laminate` is stated to be
     notices: list[tuple[Collection[Stock], Notice]] = field(default_factory=list)  # for the lines that hold these
+    unmeasured: dict[Stock, str] = field(default_factory=dict)  # the laminate of each that has only stated values
     unseen: dict[Stock | str, str] = field(default_factory=dict)  # in words, what a model has not measured
 
     def new_name(self, wanted: str) -> str:
@@ -97,7 +97,7 @@ class Naming:
                 by_values[stock.values] = laminate
             elif stock.values not in by_values:
                 by_values[stock.values] = self.add_construction(stock, laminate, *stock.ratios(mean))
-            self.names[stock] = by_values[stock.values]
+            self.names[stock], self.unmeasured[stock] = by_values[stock.values], laminate
 
 
 def masks_of(cuts: Collection[Cut]) -> list[Stock]:

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ....models.constants import REFERENCE_FREQUENCY
 from ....models.copper import etching
+from ....models.dielectrics import loss_tangent
 from ...assumptions.settings import Settings
 from ...base.errors import Notices
 from ...board.board import Board
@@ -87,8 +89,7 @@ def chosen_model(
         frequencies = [*swept(*band), *quoted]
         model.validity.warn(model.lines.values(), (min(frequencies), max(frequencies)), notices)
         _warn_of_fit(result, notices)
-    for notice in (board.under(result.record) if result else board).notices:
-        notices.add(*notice)
+    (board.under(result.record) if result else board).tell_of_layers(notices)
     _warn_of_finishes(board, model, notices)
     return model
 
@@ -125,6 +126,9 @@ def materials_sentence(model: MaterialModel) -> str:
     for prefix in sorted(filter(None, map(materials.prefix, used))):
         shown += [prefix + name for name in ("dk", "df", "rf", "sr_um", "rq_um")]
     listed = ", ".join(f"{name} = {estimate.values[name]:.5g}" for name in shown if name in estimate.values)
+    for name in sorted(used & dict(materials.constructions).keys()):
+        permittivity = estimate.permittivity(REFERENCE_FREQUENCY, name)
+        listed += f"; as {name}, dk = {permittivity.real:.5g}, df = {loss_tangent(permittivity):.5g}"
     if own := {spec.name: materials.prefix(spec.material) for spec in model.lines.values() if not spec.geometry}:
         of_lines = [
             f"{line}, effective: dk = {estimate.values[f'{prefix}dk']:.5g}, df = {estimate.values[f'{prefix}df']:.5g}"

@@ -110,9 +110,7 @@ def plan_coupon(board: Board, settings: Settings, bench: Bench, limits: Limits |
     """The board as written, if it names its lengths; with `limits`, the best coupon, and how to `extend` it."""
     board = sized_board(board, settings, None, bench.band)
     model = stated_model(board, settings, bench.band)
-    notices = Notices()
-    for notice in board.notices:
-        notices.add(*notice)
+    board.tell_of_layers(Notices())
     data: dict[str, Any] = {"assume": settings.assume.name}
     if limits is None or all(line.files for line in board.lines):
         data["as_written"] = predicted_intervals(board.narrowed(None, settings.lines), settings, bench)
