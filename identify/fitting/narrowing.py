@@ -33,6 +33,13 @@ def _standard_names(materials: Materials, laminates: list[str], foils: list[str]
     return names
 
 
+def _construction_names(whole: Materials, layout: Layout, laminates: list[str]) -> dict[str, str]:
+    """The line's own come first. It needs its laminates' others too, since a laminate is the mean of them all."""
+    kin = [name for name, laminate in whole.constructions if laminate in laminates]
+    ordered = dict.fromkeys([*(name for name, _ in layout.terms if name in kin), *kin])
+    return {name: f"construction{number}" for number, name in enumerate(ordered)}
+
+
 def _with_laminates(materials: Materials, whole: Materials, laminates: list[str], names: dict[str, str]) -> Materials:
     for name in laminates:
         one = replace(whole.laminate(name), name=names[name])
@@ -58,10 +65,13 @@ def _with_foils(materials: Materials, whole: Materials, names: dict[str, str]) -
 @lru_cache(maxsize=256)
 def narrowed(structure: Structure, layout: Layout) -> Narrowed:
     whole = structure.materials
-    laminates = list(dict.fromkeys(name for name, _ in layout.terms if name != AIR))
+    laminates = list(dict.fromkeys(whole.whole(name) for name, _ in layout.terms if name != AIR))
     names = _standard_names(whole, laminates, [name for name in layout.foils if name != SMOOTH], layout.kind)
     materials = _with_laminates(Materials(causal=whole.causal, layer=whole.layer), whole, laminates, names)
     materials, curves = _with_foils(materials, whole, names)
+    constructions = _construction_names(whole, layout, laminates)
+    pairs = tuple((new, names[whole.whole(name)]) for name, new in constructions.items())
+    materials, names = replace(materials, constructions=pairs), names | constructions
     layout = replace(
         layout,
         terms=tuple((names.get(name, name), direction) for name, direction in layout.terms),
@@ -70,7 +80,9 @@ def narrowed(structure: Structure, layout: Layout) -> Narrowed:
     )
     places = {}
     for place, (name, owner) in enumerate(zip(structure.names, structure.owners)):
-        if owner in names:
+        if owner in constructions:
+            places[constructions[owner] + name.removeprefix(owner)] = place
+        elif owner in names:
             places[materials.prefix(names[owner]) + name.removeprefix(whole.prefix(owner))] = place
         elif not owner and layout.plating:
             places[name] = place

@@ -80,13 +80,25 @@ def test_a_line_narrowed_to_its_own_materials_is_the_same_line(tmp_path, assume)
     lines = [
         made_of("first", "a", "a", "f"),
         made_of("second", "b", "b", "g"),
+        made_of("built", "d_core", "d_rich", "f"),
+        made_of("rich", "d_rich", "c_rich", "f"),
         made_of("mixed", "c", "a", {"trace": "h", "lower_plane": "f", "upper_plane": "smooth"}),
         microstrip(150, name="plated", below_material="b", line={"foil": "h", "plating": {"nickel": "4 um"}}),
         stripline(150, "bare", line={"foil": "g"}, below_material="b", above_material="b"),
     ]
     fitted = {"dk": 3.4, "df": 0.004, "fit": ["dk", "df"]}
     board = {
-        "materials": {"a": fitted, "b": fitted | {"dk": 3.8}, "c": {"dk": 3.1, "df": 0.01, "model": "cole_cole"}},
+        "materials": {
+            "a": fitted,
+            "b": fitted | {"dk": 3.8},
+            "c": {"dk": 3.1, "df": 0.01, "model": "cole_cole"},
+            "d": fitted,
+        },
+        "constructions": {
+            "d_core": {"of": "d", "dk_ratio": 1.04},
+            "d_rich": {"of": "d", "dk_ratio": 0.93, "df_ratio": 1.2},
+            "c_rich": {"of": "c", "df_ratio": 1.3},
+        },
         "foils": {
             "f": {"model": "huray", "rf": 2.4, "sr_um": 0.3},
             "g": {"model": "groiss", "rf": 3.2, "sr_um": 0.6},
