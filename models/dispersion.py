@@ -130,10 +130,11 @@ def _inductance_growths(
     """For each mode, the factor that passes from C to L to give it its power-current impedance.
 
     A microstrip's follows Jansen and Kirschning. Between coplanar conductors L stays as it is, and so it does under a
-    deep cover. Other modes lie between the two, by how much of their field is a microstrip's.
+    deep cover. Other modes lie between the two, by how much of their field is a microstrip's. Those shares are our
+    own rule, which a full-wave solver bears out.
     """
     u, height = _width_over_height(line.sizes), line.sizes["below"]
-    shares = [line.plane_share * height / _depth(line.sizes)] * len(static)
+    shares = [line.plane_share * (height / _depth(line.sizes)) ** 0.5] * len(static)
     if len(static) == 2:  # the part of the odd mode's charge that faces the plane
         shares[0] = shares[0] * (line.vacuum * _EVEN).sum() / (line.vacuum * _ODD).sum()
     growths = []

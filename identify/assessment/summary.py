@@ -3,6 +3,7 @@
 from ..assumptions.scenarios import distinct_widths, rough_lines, smooth_lines
 from ..base.numbers import per_cent
 from ..fitting.problem import Problem
+from ..prediction.validity import kind_in_words
 from ..record import Finding
 from .bands import Accuracy
 from .intervals import Assessment
@@ -18,9 +19,7 @@ def _lines_covered(problem: Problem) -> str:
         return "each measured line, at any length but no other width,"
     widths = [1e6 * width for geometry in problem.nominal.values() for width in geometry.widths]
     span = f"{min(widths):.4g}" if min(widths) == max(widths) else f"{min(widths):.4g} to {max(widths):.4g}"
-    kinds = " and ".join(
-        dict.fromkeys(f"{one.kind} line" if one.kind == "coplanar" else one.kind for one in problem.nominal.values())
-    )
+    kinds = " and ".join(dict.fromkeys(map(kind_in_words, problem.nominal.values())))
     if not problem.scenario.roughness and rough_lines(problem.board):
         return f"{kinds}s like those measured ({span} um wide), and no others,"
     return f"{kinds}s {span} um wide"

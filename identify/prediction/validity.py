@@ -41,8 +41,8 @@ def _between(low: float, high: float, unit: str, scale: float = 1.0) -> str:
     return f"{' to '.join(ends)} {unit}".strip()
 
 
-def _kind(geometry: Geometry) -> str:
-    """In words. A cover, or the lack of a plane, puts the field elsewhere, and so makes another kind."""
+def kind_in_words(geometry: Geometry) -> str:
+    """A cover, or the lack of a plane, puts the field elsewhere, and so makes another kind."""
     kind = {"coplanar": "coplanar line"}.get(geometry.kind, geometry.kind) if geometry.has_plane else _PLANELESS
     return f"embedded {kind}" if geometry.cover else kind
 
@@ -75,16 +75,16 @@ class Validity:
     unseen: Mapping[str, Unseen] = field(default_factory=dict)  # by a design's line
 
     def _of_kind(self, kind: str) -> list[Geometry]:
-        return [section for section in self.sections if _kind(section) == kind]
+        return [section for section in self.sections if kind_in_words(section) == kind]
 
     def _other_lines(self, geometry: Geometry | None) -> list[tuple[Departure, np.ndarray]]:
         """Each with the shares that it adds to the bands of loss, delay and impedance."""
         if geometry is None or not self.sections:
             return []
-        found, alike = [], self._of_kind(_kind(geometry))
+        found, alike = [], self._of_kind(kind_in_words(geometry))
         if not alike:
-            seen = " and ".join(dict.fromkeys(f"{_kind(section)}s" for section in self.sections))
-            kind = _kind(geometry)
+            seen = " and ".join(dict.fromkeys(f"{kind_in_words(section)}s" for section in self.sections))
+            kind = kind_in_words(geometry)
             text = f"{'an' if kind[0] in 'aeiou' else 'a'} {kind}, where only {seen} were measured"
             found.append((Departure(GEOMETRY, text), np.array(USUAL["other_kind"])))
         spans = _spans(alike or self.sections)
@@ -182,7 +182,7 @@ class Validity:
     def described(self) -> dict[str, str]:
         """The range in words, by subject."""
         lines = []
-        for kind in dict.fromkeys(map(_kind, self.sections)):
+        for kind in dict.fromkeys(map(kind_in_words, self.sections)):
             width, thickness, height = (
                 _between(*_spans(self._of_kind(kind))[name], "um", 1e6) for name in ("width", "thickness", "height")
             )

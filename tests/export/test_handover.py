@@ -22,7 +22,7 @@ from readback import (
     run_named,
     run_of,
 )
-from support import RELEASED, TRUTH, stripline
+from support import RELEASED, TRUTH, microstrip, stripline
 
 SMOOTH_COPPER = {"ads", "cst", "openems", "kicad"}
 
@@ -238,3 +238,44 @@ def test_qucs_gets_every_property_that_it_requires_of_a_line_with_no_section():
     (row,) = qucs_rows(exported.files).values()
     assert set(row) == {"er", "h", "t", "tand", "rho", "D"} and row["h"] > 0
     assert "were not measured" in str(exported) and "h" not in exported.data["values"]
+
+
+def layered_run(**section):
+    """The sections are those of tests/models/test_layered.py, whose fields are then solved only once."""
+    return run_of({"materials": {"pp": {"dk": 3.0, "df": 0.001}}, "lines": [microstrip(200, **section)]})
+
+
+def pyedb_layers(run):
+    layers = json.loads(export(run, "pyedb").files["stackup.json"])["stackup"]["layers"]
+    return [(layer["name"], layer["thickness"], layer.get("fill_material", layer["material"])) for layer in layers]
+
+
+def test_every_ply_reaches_the_tool_or_one_substrate_stands_for_them():
+    run = layered_run(below=[{"thickness": "40 um", "material": "pp"}, {"thickness": "60 um"}])
+    assert pyedb_layers(run) == [
+        ("trace", "35um", "air"),
+        ("below1", "40um", "coupon_pp"),
+        ("below2", "60um", "coupon"),
+        ("lower_plane", "35um", "coupon"),
+    ]
+    exported = export(run, "ads")
+    assert "stand for pp and laminate together" in str(exported) and "H=0.1 mm" in exported.files["substrate.net"]
+    assert 3.0 < dk_by_name(exported)["coupon_sub"] < TRUTH["dk"]
+
+
+def test_a_cover_is_drawn_or_refused():
+    run = layered_run(cover="50 um", mask={"thickness": "20 um", "material": "pp"})
+    over = [("mask", "20um", "coupon_pp"), ("cover", "50um", "coupon"), ("trace", "35um", "coupon")]
+    assert pyedb_layers(run)[:3] == over
+    for form in ("ads", "qucs"):
+        with pytest.raises(gmsfit.InputError, match="has a cover.*format=touchstone"):
+            export(run, form)
+
+
+def test_no_plane_is_exported_where_there_is_none():
+    sizes = {"width": "50 um", "gap": "25 um", "thickness": "5 um", "below": "254 um"}
+    run = run_of({"lines": [{"name": "wafer", "section": {"kind": "coplanar", "planes": [], **sizes}}]})
+    assert [name for name, *_ in pyedb_layers(run)] == ["trace", "below"]
+    exported = export(run, "ansys")
+    assert "no plane under wafer" in str(exported)
+    assert list(exported.data["lines"][0]["foils"]) == ["trace_bottom", "trace_other", "upper_plane"]

@@ -101,7 +101,10 @@ def draft_text(
     switch_terms: str | None,
     stackup: Stackup | None,
 ) -> str:
-    kinds = "# Its kind may also be microstrip or coplanar, which have no `above`; the latter has a `gap`."
+    kinds = (
+        "# Its kind may also be microstrip or coplanar, which have no `above`; the latter has a `gap`.\n"
+        "# A coplanar line with no plane under it needs `planes: []`."
+    )
     if stackup:
         layers = quoted(", ".join(one.name for one in stackup.copper))
         kinds = f"# The stack-up gives the other sizes. Its layers are {layers}."
