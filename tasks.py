@@ -13,15 +13,16 @@ ROOT = Path(__file__).absolute().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 PYTEST = ["pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal"]
+EVERYTHING = "optuna,ray,test,lint"  # one install serves the tests and the lint, so that they can run side by side
 
 # For each task: the extras that it needs, and the modules that it runs, with their arguments.
 TASKS = {
     "install": ("", []),
     "demo": ("", [["gmsfit", "demo"]]),
-    "test": ("optuna,ray,test", [PYTEST]),
-    "quick": ("optuna,ray,test", [[*PYTEST, "--quick", "-rfE"]]),
+    "test": (EVERYTHING, [PYTEST]),
+    "quick": (EVERYTHING, [[*PYTEST, "--quick", "-rfE"]]),
     "lint": (
-        "optuna,ray,lint",
+        EVERYTHING,
         [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["pyright", "--pythonpath", str(PYTHON)]],
     ),
 }
