@@ -18,6 +18,10 @@ _LOOSE_SIZE = 0.25  # a standard deviation, as a share of a size that may be pla
 Cure = tuple[str, Settings, Scenario]  # the first as the user would write it
 
 
+def _tried(problem: Problem) -> Search:
+    return run_scenario(problem, is_trial=True)
+
+
 def _is_mended(search: Search) -> bool:
     return not misfit_of(search.problem, search.candidates[0]).relative
 
@@ -44,7 +48,7 @@ def _with_loose_sizes(problem: Problem) -> list[str]:
     """The sizes whose being wrong would explain the misfit; none if no sizes would."""
     log.info("The fit is poor. Trying other sizes")
     unknowns = replace(problem.unknowns, parameters=list(map(_loosened, problem.parameters)))
-    search = run_scenario(replace(problem, unknowns=unknowns))
+    search = _tried(replace(problem, unknowns=unknowns))
     return _wrong_sizes(search, problem) if _is_mended(search) else []
 
 
@@ -102,7 +106,7 @@ def _first_that_works(problem: Problem, cures: Iterator[Cure]) -> str | None:
     for name, settings, scenario in cures:
         log.info("The fit is poor. Trying %s", name)
         try:
-            search = run_scenario(build_problem(problem.board, problem.channels, settings, scenario, Held()))
+            search = _tried(build_problem(problem.board, problem.channels, settings, scenario, Held()))
         except InputError:  # it does not go with another of the user's settings
             continue
         if _is_mended(search) and not _wrong_sizes(search, problem):
@@ -116,7 +120,7 @@ def _is_good_without_planes(problem: Problem) -> bool:
     if board.lines == problem.board.lines:
         return False
     log.info("The fit is poor. Trying coplanar lines with no plane")
-    search = run_scenario(build_problem(board, problem.channels, problem.settings, problem.scenario, Held()))
+    search = _tried(build_problem(board, problem.channels, problem.settings, problem.scenario, Held()))
     return _is_mended(search) and not _wrong_sizes(search, search.problem)
 
 

@@ -21,6 +21,7 @@ _SAME_MINIMUM = 0.05  # in every coordinate
 _MOST_REWEIGHTS = 10
 _FAR_BEHIND = 30.0  # in score
 _MOST_MIXING_ROUNDS = 4
+_POOR_PER_POINT = 4.0  # in χ²
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,8 @@ def _distinct(problem: Problem, candidates: list[Candidate]) -> list[Candidate]:
 class _StageSearch:
     """One stage: fit every candidate from its starts, then weigh the data by what is left and fit again."""
 
-    def __init__(self, problem: Problem, stage: Stage, free: np.ndarray, near: Candidate) -> None:
-        self.problem, self.stage, self.free = problem, stage, free
+    def __init__(self, problem: Problem, stage: Stage, free: np.ndarray, near: Candidate, is_trial: bool) -> None:
+        self.problem, self.stage, self.free, self.is_trial = problem, stage, free, is_trial
         mean_beta = np.mean([np.imag(bins.gamma) for bins in problem.bins])
         self.least_floors = np.array([0.0, stage.delay_error * mean_beta])
         self.evaluations = 0
@@ -106,6 +107,9 @@ class _StageSearch:
     def _weigh(self, stage: Stage, floors: np.ndarray, near: Candidate) -> None:
         self.weighting = Weighting(floors, own_errors_at(self.problem, near.model, near.x))
         self.objective = weighted_objective(self.problem, stage, self.weighting)
+        if self.is_trial:
+            points = np.count_nonzero(self.objective.data.weight)
+            self.objective = replace(self.objective, poor_above=_POOR_PER_POINT * points)
 
     def _fitted(self, before: Candidate, start: np.ndarray, free: np.ndarray, tolerance: float) -> Candidate:
         optimizer = self.problem.settings.optimizer
@@ -241,12 +245,13 @@ def _worth_going_on(candidates: list[Candidate]) -> list[Candidate]:
     return kept
 
 
-def run_scenario(problem: Problem) -> Search:
+def run_scenario(problem: Problem, is_trial: bool = False) -> Search:
+    """A trial only has to tell whether a good fit exists, so it does not follow a poor one all the way down."""
     start = np.array([one.coordinate(one.initial) for one in problem.parameters])
     candidates, evaluations = [Candidate(model, start) for model in problem.unknowns.first_candidates], 0
     for number, (stage, free) in enumerate(zip(problem.scenario.stages, problem.freed), 1):
         log.info("Fitting stage %d of %d: %s", number, len(problem.freed), " and ".join(stage.free))
-        search = _StageSearch(problem, stage, free, candidates[0])
+        search = _StageSearch(problem, stage, free, candidates[0], is_trial)
         candidates = search.run(_worth_going_on(candidates))
         problem, evaluations = search.problem, evaluations + search.evaluations
     if not np.isfinite(candidates[0].score):

@@ -22,6 +22,7 @@ class Objective:
     upper: np.ndarray
     own_shapes: np.ndarray  # B, from which `data.whitening` was made
     tolerance: float = EXACT  # of χ² still to gain, below which `lm` stops
+    poor_above: float = np.inf  # in χ²; above it, `lm` stops once a step promises only a small share
 
     def within(self, tolerance: float) -> "Objective":
         return replace(self, tolerance=tolerance)

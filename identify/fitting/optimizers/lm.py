@@ -5,6 +5,8 @@ import numpy as np
 from ..derivatives import linearisation
 from . import Objective, Solution
 
+_NEAR_ENOUGH = 5e-3  # of a poor fit's χ², still to gain
+
 
 def linearise(objective: Objective, x: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The residuals, and their derivatives by the `wanted` coordinates as columns."""
@@ -32,7 +34,8 @@ def minimise(objective: Objective, start: np.ndarray, max_steps: int) -> Solutio
         # Damp in proportion to the data's own scale for linear coordinates, and alike for all logarithmic ones.
         scale = np.where(is_log, 1e-2 * cost + 1, normal.diagonal() * 1e-2 + 1e-9)
         change = -np.linalg.solve(normal + np.diag(damping * scale + 1e-13 * normal.diagonal()), gradient)
-        settled = -2 * gradient @ change - change @ normal @ change < objective.tolerance + 1e-9 * cost
+        share = _NEAR_ENOUGH if cost > objective.poor_above else 1e-9
+        settled = -2 * gradient @ change - change @ normal @ change < objective.tolerance + share * cost
         if settled and (damping * 1e-2 * cost < 10 or not better):
             return Solution(x, rows[0], True, len(history), history)
         if len(history) > max_steps:
