@@ -150,6 +150,7 @@ class Assume(Priors):
         return self.name == "ideal"
 
     @classmethod
+    @cache
     def shipped(cls, name: str) -> "Assume":
         return cls.model_validate(shipped_config("assume", name))
 

@@ -1,6 +1,7 @@
 """Local statistics over frequency that a few bad points cannot move."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
@@ -28,7 +29,8 @@ def running_mean(values: np.ndarray, half_width: int) -> np.ndarray:
 
 def running_maximum(values: np.ndarray, half_width: int) -> np.ndarray:
     """Of values that are periodic, as a transform's are."""
-    return np.max([np.roll(values, shift) for shift in range(-half_width, half_width + 1)], axis=0)
+    around = np.pad(values, half_width, mode="wrap")
+    return reduce(np.maximum, (around[start : start + len(values)] for start in range(2 * half_width + 1)))
 
 
 def kinks(frequency: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from ...models.constants import DB_PER_NEPER, INCH
@@ -59,6 +60,7 @@ class Quantity(NamedTuple):
     tolerance: float | None = None
 
 
+@lru_cache(maxsize=256)
 def _plain_spelling(unit: str) -> str:
     unit = unit.lower()
     for spelling, plain in _SPELLINGS:
