@@ -1,6 +1,7 @@
 """All that the pages of one running app share."""
 
 import contextlib
+import os
 import threading
 from collections import deque
 from pathlib import Path
@@ -51,7 +52,8 @@ def address(view: str, path: Path) -> str:
 
 
 def render(template: str, **context: Any) -> str:
-    return page(template, TEMPLATES, url_for=url_for, forms=forms, uploads=uploads, **context)
+    prefix = f"{desk().folder.root}{os.sep}"  # of every path in a message
+    return page(template, TEMPLATES, url_for=url_for, forms=forms, uploads=uploads, prefix=prefix, **context)
 
 
 def entries_of(source: Path) -> str:

@@ -41,6 +41,13 @@ def listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value] * (value is not None)
 
 
+def lines_of(content: Content) -> list[dict[str, Any]]:
+    lines = content.get("lines")
+    if not isinstance(lines, list) or not all(isinstance(line, dict) for line in lines):
+        raise InputError("`lines` must be a list of lines, each with its `name`. Correct the file in a text editor.")
+    return lines
+
+
 def value_at(content: Content, name: str) -> Any:
     node: Any = content
     for part in _place(name):
@@ -93,6 +100,12 @@ def with_fields(content: Content, fields: Mapping[str, str]) -> Content:
 def as_yaml(content: Content) -> str:
     unshared = json.loads(json.dumps(content))  # or else YAML would write anchors
     return yaml.safe_dump(unshared, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
+
+
+def write_new(path: Path, content: Content) -> None:
+    """As it reads back, with every number as text, so that its first change needs no copy."""
+    write_atomically(path, as_yaml(content))
+    write_atomically(path, as_yaml(read_document(path)[0]))
 
 
 def problems_in(error: InputError, path: Path) -> Problems:

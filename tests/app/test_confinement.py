@@ -12,8 +12,9 @@ import pytest
 from gmsfit.identify.app import uploads
 from gmsfit.identify.app.desk import Desk
 from gmsfit.identify.app.server import application
-from gmsfit.identify.base.confinement import confined_to
+from gmsfit.identify.base.confinement import confined_to, confinement
 from gmsfit.identify.base.errors import InputError
+from gmsfit.identify.board.board import load_board
 from gmsfit.identify.commands.call import Call
 from support import RELEASED, measured_board, network, older_mlflow, released_copy, write_board
 
@@ -130,6 +131,32 @@ def test_a_board_file_cannot_name_a_file_outside(client, root, naming):
         write_board(root, NAMING[naming](path))
         answer = post_sheet(client, "/board?path=board.yaml", action="fit")
         assert "leads outside the app's folder" in answer.json["error"]
+
+
+def test_a_stackup_outside_is_not_read(client, root):
+    (root.parent / "outside/fab.yaml").write_text(f"[{{name: {SECRET}, copper: 1 oz}}]")
+    for written in ("../outside/fab.yaml", {"path": str(root.parent / "outside/fab.yaml")}):
+        write_board(root, {"stackup": written, "lines": [{"name": "a"}]})
+        page = client.get("/design?path=board.yaml").text
+        assert "leads outside" in page and SECRET not in page
+
+
+def test_a_dropped_stackup_puts_lines_on_the_layers_that_their_names_give(client, root):
+    write_board(root / "board", {"lines": [{"name": "coupon_L2"}, {"name": "other"}]})
+    client.put("/drops/1?name=fab.yaml", data="[{copper: 1 oz}, {core: 1 mm, dk: 4, df: 0.01}, {copper: 1 oz}]")
+    url = "/board?path=board/board.yaml"
+    assert client.post("/drops/1?as=stackup&path=board/board.yaml").status_code == 200
+    assert post_sheet(client, url, **{".lines.0.section.width": "2 mm"}).json["problems"] == {}
+    board = load_board(root / "board")
+    assert board.written["stackup"] == "../stackups/fab/fab.yaml"
+    assert (board.geometry(board.lines[0]).below, board.lines[1].section) == (1e-3, None)
+
+
+def test_a_worker_that_crashes_is_replaced(served, root):
+    worker = served[0].extensions["desk"].solver
+    with pytest.raises(InputError, match="crashed"):
+        worker.ask(os._exit, 1)
+    assert worker.ask(confinement) == root
 
 
 def test_a_template_or_a_manifest_cannot_lead_outside(client, root):

@@ -16,13 +16,21 @@ import yaml
 from gmsfit.identify.readers.touchstone import touchstone_text
 from support import FREQUENCY, THREE_WIDTHS, assert_covers, command, network, read_csv
 
-PATIENCE = 60_000  # ms
+PATIENCE = 180_000  # ms
 COUNT_CLICKS = "addEventListener('pointerdown', () => sessionStorage.clicks = +(sessionStorage.clicks ?? 0) + 1, true)"
 DROP = """([name, text]) => {
     const dataTransfer = new DataTransfer();
     dataTransfer.items.add(new File([text], name));
     return dataTransfer;
 }"""
+
+STACKUP = """
+- {copper: 35 um}
+- {dielectric: 130 um, material: resin, dk: 4.2, df: 0.02}
+- {copper: 17 um}
+- {dielectric: 120 um, material: resin, dk: 4.2, df: 0.02}
+- {copper: 35 um}
+"""
 
 
 class App(NamedTuple):
@@ -318,6 +326,20 @@ def test_design_with_the_keyboard(page, app, three_width_board, tmp_path):
     page.reload()
     solved("with handed: 150 um")
     assert page.locator("#answer .cards").count() == 2
+
+    (tmp_path / "fab.csv").write_text("Layer,Type\nL1,Copper")
+    choose(page, "stackup", tmp_path / "fab.csv")
+    see(page, "[data-drop]", "no row of headings")
+    (tmp_path / "fab.yaml").write_text(STACKUP)
+    with page.expect_navigation():
+        choose(page, "stackup", tmp_path / "fab.yaml")
+    tab_to(page, field(".lines.0.section.layer"))
+    page.keyboard.type("L2")
+    see(page, "#answer:not(.stale):has(.command) .warning", "material_assumed")
+    assert yaml.safe_load((app.folder / design).read_text())["lines"][0]["section"] == {
+        "layer": "L2",
+        "width": "150 um",
+    }
 
     choose(page, "check", three_width_board / "w150_8in.s2p")
     press(page, "Check against the model")

@@ -29,7 +29,7 @@ async function upload(zone, files) {
   status.textContent = "Reading the files";
   await document.querySelector("form[data-state]")?.queue;
   const { error, go } = await ask(url, "POST", new URLSearchParams({ line: zone.querySelector("select")?.value ?? "" }));
-  if (go) location.assign(go);
+  if (go) location.assign(go); // which may be this page again
   return error;
 }
 

@@ -93,10 +93,23 @@ function send(form, action) {
   }));
 }
 
-function showKinds(form) {
+// Each section shows the fields that its kind of line needs. The others are sent as empty.
+function showKinds(form, changed) {
   for (const section of all("[data-section]", form)) {
-    const kind = section.querySelector("[name$='.kind']").value;
-    for (const field of all("[data-kinds]", section)) field.hidden = field.dataset.kinds !== kind;
+    const [choice, layer] = [".kind", ".layer"].map((key) => section.querySelector(`[name$='${key}']`));
+    const given = layer?.value ? "layer" : "sizes";
+    if (changed && changed === layer) {
+      // What was entered for another layer would override this one's own.
+      for (const input of all("[data-given=sizes] input, [data-given=layer] input", section)) input.value = "";
+      if (choice.value !== "coplanar") choice.value = "";
+    }
+    if (given === "sizes") choice.value ||= "stripline";
+    for (const field of all("[data-given]", section)) {
+      const { kind, given: wanted } = field.dataset;
+      const isOfKind = !kind || kind === choice.value;
+      const isStated = field.querySelector("input").value && (isOfKind || !choice.value);
+      field.hidden = !isStated && !(isOfKind && (!wanted || wanted === given));
+    }
   }
 }
 
@@ -111,7 +124,7 @@ function connect(form) {
   form.sent = `${fieldsOf(form)}`;
   form.addEventListener("change", (event) => {
     if (!event.target.name) return;
-    showKinds(form);
+    showKinds(form, event.target);
     send(form);
   });
   form.addEventListener("input", (event) => {

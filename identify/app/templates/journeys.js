@@ -62,7 +62,7 @@ function keepAnswered(place, method, words) {
 
 function copyLayer() {
   const [first, ...others] = all("[data-section]");
-  for (const input of all("input, select", first).filter((one) => !/\.(width|spacing|gap)$/.test(one.name))) {
+  for (const input of all("input, select", first).filter((one) => !/\.(width|spacing|gap|impedance)$/.test(one.name))) {
     for (const other of others) other.querySelector(`[name$='.${input.name.split(".").pop()}']`).value = input.value;
   }
   showKinds(sheet);
@@ -83,6 +83,7 @@ document.addEventListener("click", ({ target }) => {
 for (const box of all("details")) {
   box.ontoggle = async () => {
     for (const place of all(".drawing", box)) draw(place, place.plot);
+    for (const place of all("[data-plot]", box)) draw(place, JSON.parse(place.dataset.plot));
     if (!box.dataset.fetch || box.isFetched) return;
     box.isFetched = true;
     fill(box.lastElementChild, await ask(box.dataset.fetch));

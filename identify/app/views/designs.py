@@ -7,14 +7,25 @@ from typing import Any
 from flask import Blueprint, request
 
 from ...base.errors import InputError
-from ...base.output import RUNS, write_atomically
-from .. import answers, forms
+from ...base.output import RUNS
+from ...board.layers.expansion import STACKUP, stackup_name, with_stackup_at
+from .. import answers, forms, sections
 from ..commands import command_text
 from ..desk import address, asked_path, desk, form_state, posted, render
 from . import boards
 
 views = Blueprint("designs", __name__)
-_OF_THE_BUILD = ("temperature", "materials", "foils", "etch", "finish", "conductivity", "assume")
+_OF_THE_BUILD = (
+    "temperature",
+    STACKUP,
+    "materials",
+    "constructions",
+    "foils",
+    "etch",
+    "finish",
+    "conductivity",
+    "assume",
+)
 _OF_THE_LINE = ("section", "foil", "finish", "plating", "mode")
 
 
@@ -24,7 +35,7 @@ def begun(model: str) -> str:
     content = desk().solver.ask(answers.first_design, boards.model_word(model))
     names = (f"designs/design{f'-{number}' * (number > 1)}.yaml" for number in range(1, 10**6))
     path = next(path for name in names if not os.path.lexists(path := folder.path(name)))
-    write_atomically(path, forms.as_yaml({"name": path.stem} | content))
+    forms.write_new(path, {"name": path.stem} | content)
     folder.note(path, models=[model], out="", drawn=None)
     return address("designs.show", path)
 
@@ -55,15 +66,16 @@ def show() -> str:
         "design.html",
         path=desk().folder.name(path),
         content=sheet.content,
-        lines=boards.lines_of(sheet.content),
+        lines=forms.lines_of(sheet.content),
         chosen=chosen,
+        stackup=sections.stackup_view(sheet),
         models=list(dict.fromkeys([*chosen, *boards.models()])),
         state=form_state(sheet, sheet.problems()),
     )
 
 
 def _with_lines(content: forms.Content, action: str) -> forms.Content:
-    lines = boards.lines_of(content)
+    lines = forms.lines_of(content)
     if action == "add":
         names = (f"lane {number}" for number in range(len(lines) + 1, 2 * len(lines) + 2))
         lines = [
@@ -82,7 +94,7 @@ def change() -> dict[str, Any]:
     sheet, action = forms.Sheet(path := asked_path()), request.form.get("action", "")
     problems = sheet.save(_with_lines(posted(sheet), action))
     desk().folder.note(path, models=list(dict.fromkeys(request.form.getlist("model"))))
-    return form_state(sheet, problems) | {"reload": action.startswith(("add", "remove"))}
+    return form_state(sheet, problems) | {"reload": action.startswith(("add", "remove", "more"))}
 
 
 @views.get("/design/sketch")
@@ -116,5 +128,7 @@ def describe_built(board: Path, design: Path, line_number: str) -> None:
     line = forms.value_at(drawn, f".lines.{line_number or 0}") or {}
     sheet, own = forms.Sheet(board), {key: line[key] for key in _OF_THE_LINE if key in line}
     content = {key: drawn[key] for key in _OF_THE_BUILD if key in drawn} | sheet.content
-    sheet.save(content | {"lines": [own | one for one in boards.lines_of(content)]})
+    if file := stackup_name(drawn.get(STACKUP)):
+        content = with_stackup_at(content | {STACKUP: drawn[STACKUP]}, sections.seen_from(board, file))
+    sheet.save(content | {"lines": [own | one for one in forms.lines_of(content)]})
     desk().folder.note(board, models=notes.get("models", []), remarks={})

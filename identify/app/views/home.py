@@ -13,6 +13,7 @@ from ...base.output import RUNS
 from ...board.board import BOARD_FILE, load_board
 from ...jobs.results.result import load_result
 from ...record import RESULT_FILE
+from .. import forms, sections
 from ..desk import address, asked_path, desk, job_of, render, start
 from ..folder import Item
 from . import boards, designs, lots
@@ -96,6 +97,12 @@ def _kept(drop: int, purpose: str) -> str:
             raise InputError(f"a model is the {RESULT_FILE} in the folder of a fit. Drop that file, or that folder.")
         with uploads.kept(drop, "models", load_result(arrived).record.board.name) as folder:
             return designs.begun(desk().folder.name(folder))
+    if purpose == "stackup":
+        if len(files := list(arrived.iterdir())) > 1:
+            raise InputError("a board has one stack-up. Drop that one file.")
+        with uploads.kept(drop, "stackups", files[0].stem) as folder:
+            sections.take_stackup(forms.Sheet(asked_path()), folder / files[0].name)
+        return _address_of(asked_path())
     if purpose == "lot":
         with uploads.kept(drop, "lots", _shared_name(arrived) or "lot") as folder:
             return lots.opened(folder)

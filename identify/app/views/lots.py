@@ -1,20 +1,17 @@
 """Accept a lot: a folder, the pattern of its files' names, the limits, and then the campaign."""
 
-import contextlib
 import os
 from pathlib import Path
 from typing import Any, get_args
 
 from flask import Blueprint, request
 
-from ...base.errors import Held, InputError
 from ...base.output import RUNS
 from ...board.board import BOARD_FILE
-from ...campaign.boards.sources import Source, find_boards
 from ...campaign.messages import counted, listed
 from ...jobs.init import TEMPLATE_FILE
 from ...record import LossMethod
-from .. import forms
+from .. import answers, forms, sections
 from ..desk import address, asked_path, desk, form_state, job_of, posted, render, start
 from . import boards
 
@@ -35,48 +32,44 @@ def choose() -> dict[str, str]:
     return {"go": opened(desk().folder.path(request.form["folder"]))}
 
 
-def _sources(path: Path, manifest: Path | None = None) -> list[Source]:
-    """Of a template, or of a folder of board files."""
-    folder, template = (path, None) if path.is_dir() else (path.parent, path)
-    desk().folder.check_links(folder)
-    return find_boards(folder, desk().folder.path(RUNS), template, manifest, Held())
+def _panels(path: Path, manifest: Path | None = None) -> dict[str, list[str]]:
+    desk().folder.check_links(path if path.is_dir() else path.parent)
+    return desk().solver.ask(answers.panels_of, path, manifest)
 
 
-def _found(path: Path) -> str:
-    with contextlib.suppress(InputError):  # the form says what is wrong
-        names = [source.name for source in _sources(path)]
-        return f"{counted(len(names), 'panel')} found: {listed(names, 12)}."
-    return ""
+class _Search:
+    """Checks a template by finding its panels, and remembers them."""
+
+    found = ""
+
+    def __call__(self, path: Path) -> None:
+        panels = _panels(path)
+        self.found = f"{counted(len(panels), 'panel')} found: {listed(panels, 12)}."
 
 
-def _state(sheet: forms.Sheet, problems: forms.Problems) -> dict[str, Any]:
-    return form_state(sheet, problems) | {"drawings": boards.drawings(sheet.content), "found": _found(sheet.current)}
+def _state(sheet: forms.Sheet, problems: forms.Problems, search: _Search) -> dict[str, Any]:
+    return form_state(sheet, problems) | {"drawings": sections.drawings(sheet, request.form), "found": search.found}
 
 
 @views.get("/lot")
 def show() -> str:
-    path, folder = asked_path(), desk().folder
-    sheet = forms.Sheet(path, _sources) if path.is_file() else None
+    path, folder, search = asked_path(), desk().folder, _Search()
+    sheet = forms.Sheet(path, search) if path.is_file() else None
+    if not sheet:
+        search(path)
     place = path.parent if sheet else path
     return render(
         "lot.html",
         path=folder.name(path),
         title=place.name,
         content=sheet and sheet.content,
-        lines=boards.lines_of(sheet.content) if sheet else [],
+        lines=forms.lines_of(sheet.content) if sheet else [],
+        stackup=sheet and sections.stackup_view(sheet),
         notes=folder.notes(path),
         tables=sorted((one.name, one.name) for one in place.iterdir() if one.suffix.lower() in (".csv", ".xlsx"))[:50],
-        state=_state(sheet, sheet.problems()) if sheet else {"problems": {}, "found": _found(path)},
+        state=_state(sheet, sheet.problems(), search) if sheet else {"problems": {}, "found": search.found},
         job=job_of(path),
     )
-
-
-def _panels(sources: list[Source]) -> dict[str, list[str]]:
-    panels: dict[str, list[str]] = {source.name: [] for source in sources}
-    for source in sources:
-        with contextlib.suppress(InputError):  # the campaign reports it
-            panels[source.name] = [line.name for line in source.load().lines]
-    return panels
 
 
 def _run(path: Path, choices: dict[str, str]) -> dict[str, str]:
@@ -90,7 +83,7 @@ def _run(path: Path, choices: dict[str, str]) -> dict[str, str]:
     last = desk().commands.latest(folder.name(path))
     resumes = last and last.out and last.state in ("cancelled", "interrupted", "crashed")
     out = folder.path(last.out) if last and resumes else folder.unused(RUNS, place.name)
-    return start("The lot's test", words, path, out, panels=_panels(_sources(path, manifest)))
+    return start("The lot's test", words, path, out, panels=_panels(path, manifest))
 
 
 @views.post("/lot")
@@ -98,8 +91,8 @@ def change() -> dict[str, Any]:
     path, action = asked_path(), request.form.get("action")
     state: dict[str, Any] = {"problems": {}}
     if path.is_file():
-        sheet = forms.Sheet(path, _sources)
-        state = _state(sheet, sheet.save(posted(sheet))) | {"reload": action == "more"}
+        sheet = forms.Sheet(path, search := _Search())
+        state = _state(sheet, sheet.save(posted(sheet)), search) | {"reload": action == "more"}
     choices = {key: request.form.get(key, "") for key in ("manifest", "fit", "loss_method")}
     desk().folder.note(path, choices=choices)
     return state | _run(path, choices) if action == "run" and not state["problems"] else state
