@@ -56,7 +56,7 @@ def application(desk: Desk, port: int) -> tuple[Flask, str]:
             status, message = 500, f"{type(error).__name__}: {error}.{hint}"
             log.error("error: %s", message, exc_info=bool(os.environ.get("GMSFIT_DEBUG")))
         message = desk.folder.shortened(message)
-        is_page = request.accept_mimetypes.best == "text/html"
+        is_page = "text/html" in request.headers.get("Accept", "")
         return render("error.html", message=message) if is_page else {"error": message}, status
 
     return app, token

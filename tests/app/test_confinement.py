@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import socket
 import sqlite3
@@ -16,7 +17,7 @@ from gmsfit.identify.base.confinement import confined_to, confinement
 from gmsfit.identify.base.errors import InputError
 from gmsfit.identify.board.board import load_board
 from gmsfit.identify.commands.call import Call
-from support import RELEASED, measured_board, network, older_mlflow, released_copy, write_board
+from support import RELEASED, measured_board, network, older_mlflow, read_csv, released_copy, write_board
 
 ORIGIN = "http://127.0.0.1:8123"
 SECRET = "kept-outside"
@@ -38,8 +39,11 @@ def served(root):
 
 
 @pytest.fixture
-def client(served):
+def client(served, root, monkeypatch):
+    """The worker's part is done in this process too, which saves starting one."""
     app, token = served
+    monkeypatch.chdir(root)
+    monkeypatch.setattr(app.extensions["desk"].solver, "ask", lambda function, *arguments: function(*arguments))
     client = app.test_client()
     assert client.get(f"/?token={token}").status_code == 200
     return client
@@ -179,6 +183,16 @@ def test_a_job_is_confined_in_its_own_process_too(gmsfit_cli, root, monkeypatch)
     ):
         outcome = gmsfit_cli(*words)
         assert outcome.status == 2 and "leads outside the app's folder" in outcome.err
+
+
+def test_a_design_takes_its_model_from_the_registry(client, root):
+    if older_mlflow():
+        pytest.skip("the stored registry needs a newer MLflow")
+    shutil.copytree(released_copy(root / "old") / "store/runs", root / "runs")
+    model = re.findall(r'value="(models:/[^"]+)"', client.get("/registry").json["html"])[0]
+    design = client.post("/design/new", data={"model": model}).json["go"]
+    assert f"The range of {model}" in client.put(design.replace("?", "/answer?")).json["html"]
+    assert read_csv(root / "runs/design/design.csv")[0]["model"] == model
 
 
 @pytest.mark.parametrize("location", ["file://{outside}", "s3://bucket/files"])

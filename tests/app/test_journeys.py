@@ -169,7 +169,8 @@ def test_characterize_export_and_register(page, app, three_width_board):
     press(page, "Export")
     see_problem(page, "length", "needs a length")
     page.keyboard.insert_text("2 in")
-    tab_to(page, field("line"))
+    page.keyboard.press("Enter")
+    see_problem(page, "line", "holds one line")
     page.keyboard.type("w150")
     press(page, "Export")
     with page.expect_download() as download:
@@ -188,8 +189,6 @@ def test_characterize_export_and_register(page, app, three_width_board):
     press(page, "Back to the first page")
     press(page, "Models in the registry")
     page.get_by_label("models:/<i>ours/1 approved").check()
-    press(page, "Start a design")
-    see(page, "#answer", "The range of models:/<i>ours/1")
 
 
 def test_a_board_with_bad_input_loses_nothing(page, app, tmp_path):
@@ -346,7 +345,7 @@ def test_design_with_the_keyboard(page, app, three_width_board, tmp_path):
     assert "The board agrees with the model" in page.frame_locator("iframe").locator(".lead").inner_text()
 
 
-def test_a_page_that_someone_put_in_the_folder_runs_nothing(browser, app):
+def test_a_page_that_someone_put_in_the_folder_runs_nothing_and_a_lost_one_is_explained(browser, app):
     (app.folder / "foreign").mkdir()
     (app.folder / "foreign/report.html").write_text("<p>text</p><script>document.body.append('ran')</script>")
     with browser.new_context() as context:
@@ -356,3 +355,5 @@ def test_a_page_that_someone_put_in_the_folder_runs_nothing(browser, app):
         page.goto(f"{app.origin}/open?path=foreign")
         assert page.frame_locator("iframe").locator("body").inner_text() == "text"
         assert "Another version of gmsfit made this page" in page.inner_text("main")
+        page.goto(f"{app.origin}/open?path=<b>gone")
+        assert page.inner_text("main .problem").startswith("<b>gone does not exist")

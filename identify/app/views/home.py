@@ -1,7 +1,7 @@
 """The first page, and the ways in: a path under the folder, or dropped files."""
 
 import os
-import re
+import string
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -83,9 +83,9 @@ def receive(drop: int) -> dict[str, str]:
 
 
 def _shared_name(folder: Path) -> str:
-    """What the files' names begin with, up to a whole word."""
-    start = os.path.commonprefix([path.name for path in folder.iterdir()])
-    return re.sub(r"[^\W_]*$", "", start).strip("-_. ")
+    """What the files' names begin with, without a number that may be cut short."""
+    start = os.path.commonprefix([path.stem for path in folder.iterdir()]).rstrip(string.digits).strip("-_. ")
+    return start if start[1:] else ""
 
 
 def _kept(drop: int, purpose: str) -> str:

@@ -40,6 +40,7 @@ _TOOLS = {
     "dielectric": "A table of Dk and Df",
 }
 _NEED_A_LENGTH = ("spice", "touchstone")
+_OF_ONE_LINE = (*_NEED_A_LENGTH, "hspice", "com", "rlgc")
 
 
 def _board_of(written: str | None) -> str:
@@ -105,6 +106,8 @@ def export() -> dict[str, Any]:
         return {
             "problems": {"length": f"{error}." if form.get("length") else "This format needs a length, as in 2 in."}
         }
+    if tool in _OF_ONE_LINE and not form.get("line") and len(load_result(path).model.lines) > 1:
+        return {"problems": {"line": "This format holds one line. Choose it."}}
     line, design = json.loads(form["line"]) if form.get("line") else ("", "")
     keys = {"format": tool, "design": design and folder.word(folder.path(design)), "line": line}
     keys |= {key: form.get(key) for key in ("length", "corner")}
