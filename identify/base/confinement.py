@@ -34,10 +34,14 @@ def is_under(path: Path, folder: Path) -> bool:
         return False
 
 
+def is_allowed(path: Path) -> bool:
+    folder = confinement()
+    return folder is None or is_under(path, folder)
+
+
 def confined(path: Path) -> Path:
     """The same path, if it may be used."""
-    folder = confinement()
-    if folder and not is_under(path, folder):
+    if not is_allowed(path):
         raise InputError(
             f"{path} leads outside the app's folder, which the app never leaves. Copy it into that folder."
         )

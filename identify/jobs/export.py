@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..assumptions.settings import Settings
+from ..base.confinement import is_allowed
 from ..base.errors import InputError, Notices
 from ..board.board import Board, load_board
 from ..export.formats import ALL_FORMATS, STACKUP, Exported, exported
@@ -45,7 +46,7 @@ def _target(
 ) -> Stackup | None:
     """The file to write into: the one that is named, or else that of the lines. None if they have no file."""
     own = (design.board.stackup if design else result.record.stackup) if file is None else None
-    if own and own.path and not Path(own.path).is_file():
+    if own and own.path and not (is_allowed(Path(own.path)) and Path(own.path).is_file()):
         notices.add(
             "stackup_moved",
             f"the fit's stack-up {own.path} is not there, so its layers are written in gmsfit's own form. Name its "

@@ -10,6 +10,7 @@ import edb_stand_ins
 import gmsfit
 import pytest
 import stackup_files as files
+from gmsfit.identify.base.confinement import confined_to
 from gmsfit.identify.board.board import load_board
 from gmsfit.identify.export.stackups import filling
 from readback import run_named, run_of
@@ -60,6 +61,14 @@ def layers_of(exported):
 def written(name, text):
     Path(name).write_bytes(text.encode())
     return name
+
+
+def test_a_confined_export_does_not_follow_a_result_to_a_stackup_elsewhere(run, tmp_path):
+    with confined_to(tmp_path):
+        exported = gmsfit.export(run, "stackup")
+        with pytest.raises(gmsfit.InputError, match="leads outside the app's folder"):
+            gmsfit.export(run, "stackup", stackup=run.record.stackup.path)
+    assert exported.data["stackup_file"] is None and set(layers_of(exported)) == set(NOTES)
 
 
 def test_the_truth_reaches_the_layers_of_its_material_and_no_others(run):

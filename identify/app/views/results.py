@@ -10,7 +10,7 @@ from ...base.confinement import is_under
 from ...base.errors import InputError
 from ...base.output import RUNS
 from ...campaign.acceptance.lots import CERTIFICATES
-from ...export.formats import FORMATS
+from ...export.formats import ALL_FORMATS, FORMATS, STACKUP
 from ...jobs.register import check_names
 from ...jobs.results.result import Result, load_result
 from ...readers import units
@@ -49,6 +49,11 @@ def _board_of(written: str | None) -> str:
     return folder.name(path.resolve()) if is_under(path, folder.root) and path.is_file() else ""
 
 
+def _formats(result: Result) -> list[tuple[str, str]]:
+    formats = [(name, _TOOLS.get(name, name)) for name in dict.fromkeys([*_TOOLS, *FORMATS])]
+    return [(STACKUP, "Its stack-up, with these materials")] * bool(result.record.stackup) + formats
+
+
 def _lines_to_export(result: Result) -> list[tuple[str, str]]:
     """The model's own, then those of each design. A choice is the line's name and the design's path, as JSON."""
     folder = desk().folder
@@ -80,7 +85,7 @@ def show() -> str:
         certificates=sorted(one.stem for one in folder.path(path / CERTIFICATES).glob("*.html")),
         result=result,
         board=_board_of(result.record.board.path) if result else "",
-        formats=[(name, _TOOLS.get(name, name)) for name in dict.fromkeys([*_TOOLS, *FORMATS])],
+        formats=_formats(result) if result else [],
         lines=_lines_to_export(result) if result else [],
         made_by=made_by,
         printed=commands.printed(made_by, "out") if made_by else "",
@@ -97,7 +102,7 @@ def certificate() -> str:
 @views.post("/export")
 def export() -> dict[str, Any]:
     path, folder, form = asked_path(), desk().folder, request.form
-    if (tool := form["format"]) not in FORMATS:
+    if (tool := form["format"]) not in ALL_FORMATS:
         return {"problems": {"format": "Choose a format."}}
     try:
         if form.get("length") or tool in _NEED_A_LENGTH:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from ...base.confinement import confined_to
 from ...base.errors import InputError
 from ...readers.stackups.entries import Entry
 from ...readers.stackups.formats import read_stackup, zones_of
@@ -47,7 +48,7 @@ def _without_materials(stackup: Stackup) -> tuple[object, ...]:
 
 
 def _read_again(name: str, content: bytes, stackup: Stackup) -> Stackup:
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, confined_to(Path(folder)):  # even where the job is confined elsewhere
         (Path(folder) / name).write_bytes(content)
         try:
             again = read_stackup(Path(folder) / name, stackup.zone)

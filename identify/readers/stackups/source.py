@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from ...base.confinement import confined
 from ...base.errors import InputError
 from .. import size_limits
 from ..archives import unpacked
@@ -77,7 +78,7 @@ def _is_workbook(path: Path) -> bool:
 
 def source_of(path: Path) -> Source:
     try:
-        if not path.is_file():
+        if not confined(path).is_file():
             raise InputError(
                 f"{path} {'is not a regular file' if path.exists() else 'does not exist'}. Check the path."
             )
