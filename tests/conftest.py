@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -9,6 +10,9 @@ import pytest
 os.environ.setdefault("GMSFIT_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "gmsfit"))
 os.environ.update(GMSFIT_DEBUG="1", MLFLOW_DISABLE_TELEMETRY="true", DO_NOT_TRACK="true")
 os.environ.pop("MLFLOW_TRACKING_URI", None)
+# As the command tunes its own process. The workers already fill the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(100_000, 20, 20)
 
 from gmsfit.identify.commands.main import main  # noqa: E402
 from quick import QuickRun  # noqa: E402

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ...models import dispersion
 from ..assessment import verdicts
@@ -62,6 +63,7 @@ def _history(candidate: Candidate) -> list[list[float]]:
     return [[cost for cost in fit.solution.history if np.isfinite(cost)] for fit in candidate.stages]
 
 
+@threadpool_limits.wrap(limits=1)  # on a busy machine, threads that wait for one another make a fit four times slower
 def identify(extraction: Extraction, config: Mapping[str, Any]) -> Result:
     started = time.perf_counter()
     board, settings = extraction.board, validated(Settings, config)
