@@ -1,5 +1,7 @@
 """Coupons with only a stack-up and drawn widths, from the blind simulator: a small benchmarks/production_coupons.py."""
 
+import pickle
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -9,9 +11,13 @@ import pytest
 import yaml
 from gmsfit.identify.base.errors import InputError
 from gmsfit.identify.board.board import load_board
+from gmsfit.identify.campaign.running.task import Task
+from gmsfit.identify.campaign.running.worker import perform
+from gmsfit.identify.campaign.statistics.designs import stack_up
+from gmsfit.identify.commands.config import composed
 from gmsfit.identify.prediction.board_models import carried_model, layer_materials
 from gmsfit.identify.readers.stackups.own_form import stackup_from
-from support import QUIET, ROOT, codes
+from support import QUIET, ROOT, codes, write_board
 
 sys.path.insert(0, str(ROOT / "benchmarks"))
 
@@ -83,11 +89,10 @@ def test_the_run_says_what_each_layer_is_made_of(lot):
 
 
 def test_a_campaign_resumes_until_its_stack_up_changes(lot, caplog):
-    folder, campaign, _ = lot
-    coupons = folder / "coupons"
-    run = gmsfit.load_result(folder / "campaign" / "boards" / "P1")
-    assert str(coupons.resolve() / "stackup.yaml") in run.record.inputs
+    run = gmsfit.load_result(lot[0] / "campaign" / "boards" / "P1")
+    assert str(lot[0].resolve() / "coupons" / "stackup.yaml") in run.record.inputs
     assert load_board(run.record.board.path).lines[0].section.layer == "L3"
+    coupons = Path(shutil.copytree(lot[0] / "coupons", "coupons"))
 
     def judged():
         caplog.clear()
@@ -99,3 +104,22 @@ def test_a_campaign_resumes_until_its_stack_up_changes(lot, caplog):
     with (coupons / "stackup.yaml").open("a") as stream:
         stream.write("finish: ENIG\n")
     assert "2 to judge" in judged()
+
+
+def test_a_remote_worker_needs_no_stack_up_file(lot):
+    folder = Path(shutil.copytree(lot[0] / "campaign" / "boards" / "P1", "copy"))
+    stackup = shutil.copy(lot[0] / "coupons" / "stackup.yaml", folder)
+    board = load_board(write_board(folder, load_board(folder).movable | {"stackup": "stackup.yaml"}))
+    sent = pickle.dumps(Task.of("P1", board, composed([]), fits=False).packed())
+    Path(stackup).unlink()
+    outcome = perform(pickle.loads(sent))
+    assert b"pathlib" not in sent and not outcome.error and len(outcome.measurement["curves"]) == 2
+
+
+def test_boards_of_one_coupon_each_have_one_stack_up_whatever_their_layers(lot):
+    def on(layer, stackup):
+        lines = [{"name": "lane", "section": {"layer": layer, "width": "100 um"}}]
+        return stack_up(load_board({"stackup": stackup, "lines": lines}))
+
+    own = str(lot[0] / "coupons" / "stackup.yaml")
+    assert on("L3", own) == on("L1", stackup_of(lot)) != on("L3", with_prepreg(lot, material="FR-4"))
