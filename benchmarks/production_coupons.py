@@ -119,7 +119,7 @@ def _held(sizes: str, design: dict[str, Any], model: Path, lot: Lot, true: Secti
     rows = gmsfit.design(design, model=model, report_at=[f"{one} Hz" for one in TRUTH_HZ]).rows
     rows = [row for row in rows if row["mode"] != "common"]
     modes = solve(lot, true, np.array(TRUTH_HZ))
-    losses = modes[0].gamma.real * inch * 20 / np.log(10)
+    losses = np.real(modes[0].gamma) * inch * 20 / np.log(10)
     cases = [("impedance_ohm", rows[0], len(modes) * modes[0].impedance[0].real)]
     cases += [("loss_db_per_in", row, loss) for row, loss in zip(rows[1:], losses[1:])]
     held = []

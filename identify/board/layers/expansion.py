@@ -207,7 +207,7 @@ def expanded(
 
     stated = [*_own(content, "materials"), *_own(content, "constructions")]
     naming = Naming(stated, {*stated, *_own(content, "foils")})
-    lines = list(entries or ()) if cuts else []
+    lines: list[Any] = list(entries or ()) if cuts else []
     on_usual_foil = {index: cut for index, cut in cuts.items() if "foil" not in lines[index]}
     name = Matcher(record, file.stackup).name if record else name_as_stated
     name(naming, list(cuts.values()), list(on_usual_foil.values()))

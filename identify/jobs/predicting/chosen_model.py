@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from ....models.constants import REFERENCE_FREQUENCY
 from ....models.copper import etching
 from ....models.dielectrics import loss_tangent
@@ -128,7 +130,7 @@ def materials_sentence(model: MaterialModel) -> str:
     listed = ", ".join(f"{name} = {estimate.values[name]:.5g}" for name in shown if name in estimate.values)
     for name in sorted(used & dict(materials.constructions).keys()):
         permittivity = estimate.permittivity(REFERENCE_FREQUENCY, name)
-        listed += f"; as {name}, dk = {permittivity.real:.5g}, df = {loss_tangent(permittivity):.5g}"
+        listed += f"; as {name}, dk = {np.real(permittivity):.5g}, df = {loss_tangent(permittivity):.5g}"
     if own := {spec.name: materials.prefix(spec.material) for spec in model.lines.values() if not spec.geometry}:
         of_lines = [
             f"{line}, effective: dk = {estimate.values[f'{prefix}dk']:.5g}, df = {estimate.values[f'{prefix}df']:.5g}"
