@@ -1,5 +1,6 @@
 """One board in a worker: measured, judged and, if that is asked for, fitted."""
 
+import gc
 import tempfile
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
@@ -73,3 +74,5 @@ def perform(task: Task) -> Outcome:
             return _outcome(task, copies)
     except Exception as error:  # one board must not stop the rest
         return Outcome(task.name, {}, **_failure(error, copies))
+    finally:
+        gc.collect(1)  # the board's sweeps hang in cycles, and are too few objects to set off a collection
