@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 from ...models.constants import COPPER_CELSIUS
 from ...models.copper.conductors import at_temperature
@@ -10,20 +9,13 @@ from ...models.copper.etching import ETCH, SLOPE, etched
 from ...models.fields.geometry import LAMINATE
 from ...models.materials import ROUGH, Materials
 from ..assumptions.board_materials import BoardMaterials
-from ..assumptions.laminates import ratios
 from ..assumptions.parameters import Parameter, with_user_choices
 from ..assumptions.plating_parameters import AS_STATED
 from ..assumptions.process import CELSIUS, followed_by
 from ..assumptions.settings import Assume, Settings
 from ..base.errors import InputError, Notices
 from ..board.board import Board
-from ..board.layers.matching import Matcher
-from ..board.layers.naming import foil_of
-from ..board.layers.stock import Stock
-from ..board.material_keys import Construction
 from ..board.priors import Priors
-from ..readers.stackups.stackup import Stackup
-from ..record import Record
 from .conditions import TEMPERATURE, laminates_at, with_conductivity
 from .estimate import Estimate
 from .line_spec import LineSpec, line_spec, was_static
@@ -224,32 +216,3 @@ def carried_model(model: MaterialModel, board: Board) -> MaterialModel:
         unseen={line.name: board.layers.unseen(line.name) for line in board.lines} if board.layers else {},
     )
     return on_board.without_dispersion() if was_static(model.estimate, model.lines.values()) else on_board
-
-
-class LayerMaterials(NamedTuple):
-    """What a fit says of a stack-up's layers, each by the layer's name."""
-
-    estimate: Estimate  # the fit's, with a construction for each one that is scaled from those that it saw
-    dielectrics: dict[str, str]  # for `estimate.permittivity`. A layer of which the fit knows nothing is left out.
-    foils: dict[str, str]  # of each copper layer
-    seen: set[str]  # the layers that a measured line lay on or between. The others are inferred from them.
-
-
-def layer_materials(record: Record, stackup: Stackup) -> LayerMaterials:
-    """`stackup` is the fit's own, or any other. It is matched as for a design."""
-    naming, estimate = Matcher(record, stackup).name_all(), MaterialModel.of_record(record).estimate
-    known, values = dict(estimate.materials.constructions), {}
-    for name, entry in naming.constructions.items():
-        if name not in known:
-            construction = Construction.model_validate(entry)
-            values |= {one.name: one.value for one in ratios(name, construction, Priors())}
-            known[name] = construction.of
-    materials = replace(estimate.materials, constructions=tuple(known.items()))
-    estimate = replace(estimate.with_values(**values), materials=materials)
-    names = {one.name: naming.names[Stock.of(one)] for one in stackup.layers if one.kind == "dielectric"}
-    return LayerMaterials(
-        estimate,
-        {layer: name for layer, name in names.items() if f"{materials.prefix(name)}dk" in estimate.values},
-        {one.name: naming.foil_names[foil_of(one)] for one in stackup.copper},
-        {*record.stackup.materials, *record.stackup.foils} if record.stackup else set(),
-    )

@@ -15,8 +15,7 @@ from gmsfit.identify.campaign.running.task import Task
 from gmsfit.identify.campaign.running.worker import perform
 from gmsfit.identify.campaign.statistics.designs import stack_up
 from gmsfit.identify.commands.config import composed
-from gmsfit.identify.prediction.board_models import carried_model, layer_materials
-from gmsfit.identify.readers.stackups.own_form import stackup_from
+from gmsfit.identify.prediction.board_models import carried_model
 from support import QUIET, ROOT, codes, write_board
 
 sys.path.insert(0, str(ROOT / "benchmarks"))
@@ -77,15 +76,6 @@ def test_a_stack_up_that_holds_the_results_gives_the_same_line(lot):
     stackup, before = stackup_of(lot), below_l7(lot, stackup_of(lot))
     stackup["materials"]["LX-7P 1078"] = {"dk": float(before[1]), "df": 0.05}
     assert below_l7(lot, stackup) == before
-
-
-def test_the_run_says_what_each_layer_is_made_of(lot):
-    stackup = stackup_from(with_prepreg(lot, material="FR-4", dk=4.6, df=0.03))
-    found = layer_materials(lot[1].pooled.record, stackup)
-    assert found.seen == {"L3", "L5", *(f"dielectric {number}" for number in (2, 3, 4, 5))}
-    assert found.dielectrics["dielectric 1"] == found.dielectrics["dielectric 3"] != found.dielectrics["dielectric 2"]
-    assert "dielectric 7" not in found.dielectrics and set(found.foils.values()) == {"rough"}
-    assert found.estimate.permittivity(1e9, found.dielectrics["dielectric 1"]).real == below_l7(lot, stackup_of(lot))[1]
 
 
 def test_a_campaign_resumes_until_its_stack_up_changes(lot, caplog):

@@ -167,13 +167,6 @@ class Matcher:
             if seen and foil not in seen and (len(seen) > 1 or all([foil, *seen])):
                 naming.unseen[foil] = f"the foil of {trace.name}, which no coupon had, is taken to be the model's"
 
-    def name_all(self) -> Naming:
-        """Every dielectric and foil, whatever lines there are."""
-        naming = Naming((), self.names)
-        self._name_dielectrics(naming, self._dielectrics, [])
-        self._name_foils(naming, self.stackup.copper)
-        return naming
-
     def name(self, naming: Naming, cuts: Collection[Cut], on_usual_foil: Collection[Cut]) -> None:
         """For a prediction with the model."""
         seen_masks = self._seen("mask")
