@@ -1,7 +1,7 @@
 """What the warm workers do: each calls a job, and gives its part of a page. Paths are from the app's folder."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ...models.constants import REFERENCE_FREQUENCY
 from ...models.fields.geometry import Geometry
 from ..assumptions.settings import Settings
-from ..base.errors import Held, InputError, Notice
+from ..base.errors import Held, InputError
 from ..base.numbers import rounded
 from ..base.output import RUNS
 from ..board.board import load_board
@@ -35,13 +35,6 @@ REGISTERED = "models:/"
 _ETCHED, _PRESSED = ("width", "spacing", "gap"), ("thickness", "below", "above")
 
 
-def _by_code(warnings: Iterable[Notice]) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
-    for code, message in warnings:
-        found.setdefault(code, []).append(message)
-    return found
-
-
 def files_part(folder: str, names: Sequence[str]) -> str:
     plot, faults = sweeps_plot([locate(Path(folder), name) for name in names])
     return page("files.html", TEMPLATES, sweeps=plot, faults=faults)
@@ -55,7 +48,7 @@ def checks_part(path: str, settings: Settings) -> str:
         TEMPLATES,
         verdict=verdict_text.board_verdict(limits, impedances),
         sentence=verdict_text.verdict_sentence(limits, impedances),
-        warned=_by_code(extraction.warnings),
+        warned=extraction.warnings,
         loss=text.loss_table(quotes, settings.loss_method),
         lines=fit_plot(FitCurves(extraction.channels))._replace(row_height=250),
         tdr=tdr_plot(extraction),
@@ -127,7 +120,7 @@ def _design_part(design: Design, is_sketch: bool) -> str:
         design=design,
         by_line=by_line,
         is_sketch=is_sketch,
-        warned=_by_code(design.warnings),
+        warned=design.warnings,
         drawing=Plot(section_panels(sections), 1, 240) if sections else None,
         report=design_report,
         figures=lambda row, quantity: text.figures(*figure_of(row, quantity)),

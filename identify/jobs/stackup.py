@@ -30,11 +30,10 @@ class ShownStackup:
         return self.stackup.source.name if self.stackup.source else "inline"
 
     def html(self) -> str:
-        warned: dict[str, list[str]] = {}
-        for code, message in self.warnings:
-            warned.setdefault(code, []).append(message)
         view = {"rows": stackup_table(self.stackup), "picture": stackup_plot(self.stackup)}
-        return page("stackup.html", name=self.name, sentences=stackup_sentences(self.stackup), warned=warned, **view)
+        return page(
+            "stackup.html", name=self.name, sentences=stackup_sentences(self.stackup), warned=self.warnings, **view
+        )
 
     def save(self, folder: str | Path, overwrite: bool = False, report: bool = True) -> Path:
         """Write the layers as stackup.yaml, to complete by hand, and with `report` stackup.html and stackup.png."""

@@ -10,7 +10,6 @@ from ..base.numbers import rounded
 from ..base.output import one_line, short
 from ..record import DielectricBands, Errors, Finding, Minimum, QuotedLoss, Record, Toleranced
 from .verdict_text import limit_table, loss_cell, verdict_sentence
-from .warning_text import SeenSentences
 
 Table = list[list[str]]
 _QUANTITIES = {"dk": "Dk at 1 GHz", "df": "Df at 1 GHz", "rf": "RF", "sr_um": "SR, um", "rq_um": "Rq, um"}
@@ -231,15 +230,6 @@ def error_table(record: Record) -> Table:
     if all(row[1:3] == row[3:5] for row in table[1:]):
         table = [row[:3] + row[5:] for row in table]
     return without_empty_columns(table)
-
-
-def merged_warnings(record: Record) -> dict[str, list[str]]:
-    """The messages by code, with no sentence said twice."""
-    merged: dict[str, list[str]] = {}
-    seen = SeenSentences()
-    for warning in record.warnings:
-        merged.setdefault(warning.code, []).append(seen.without_repeats(warning.code, warning.message))
-    return merged
 
 
 def _value_cells(minimum: Minimum, names: Sequence[str]) -> list[str]:

@@ -2,6 +2,8 @@
 
 import logging
 import re
+from collections.abc import Iterable
+from typing import Any
 
 
 class SeenSentences:
@@ -16,6 +18,15 @@ class SeenSentences:
         fresh = [sentence for sentence in rest if (code, sentence) not in self._sentences]
         self._sentences.update((code, sentence) for sentence in rest)
         return " ".join([first, *fresh])
+
+
+def merged_warnings(warnings: Iterable[Any]) -> dict[str, list[str]]:
+    """The messages of notices, or of a record's warnings, by code and with no sentence said twice."""
+    merged: dict[str, list[str]] = {}
+    seen = SeenSentences()
+    for warning in warnings:
+        merged.setdefault(warning.code, []).append(seen.without_repeats(warning.code, warning.message))
+    return merged
 
 
 class WithoutRepeats(logging.Formatter):

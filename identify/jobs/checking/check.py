@@ -136,9 +136,6 @@ class Check:
         if report:
             from ...report.pages import page  # loads Jinja
 
-            messages: dict[str, list[str]] = {}
-            for code, message in self.warnings:
-                messages.setdefault(code, []).append(message)
             files["check.html"] = page(
                 "check.html",
                 name=self.board.name,
@@ -148,7 +145,7 @@ class Check:
                 causes=self._cause_table(),
                 plots=overlay_plots(self.verdicts),
                 materials=materials_sentence(self.model),
-                messages=messages,
+                warned=self.warnings,
             )
         return files
 

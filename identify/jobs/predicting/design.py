@@ -78,9 +78,6 @@ class Design:
         by_line: dict[str, list[LineDesign]] = {}
         for line in self.lines:
             by_line.setdefault(line.line.name, []).append(line)
-        warned: dict[str, list[str]] = {}
-        for code, message in self.warnings:
-            warned.setdefault(code, []).append(message)
         models = {}
         for name, model in self.models.items():
             measured = model.validity.described().items() if model.validity else ()
@@ -91,7 +88,7 @@ class Design:
             name=self.name,
             answers=self.answers(),
             band_note=self.band_note,
-            warned=warned,
+            warned=self.warnings,
             plots=plots,
             costs=design_report.cost_table(self.tolerances),
             cost_note=_COST_NOTE,
