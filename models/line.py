@@ -45,9 +45,8 @@ class Layout:
     foils: tuple[str, ...] = ONE_FOIL  # on each of FACES
     plating: Plating | None = None
     core_above: bool = False
-    substrate: tuple[
-        tuple[str, str], ...
-    ] = ()  # of an open line with plies or a cover: each size below, and its material
+    # Of an open line with plies or a cover: each size below it, and its material.
+    substrate: tuple[tuple[str, str], ...] = ()
 
 
 class Adjustment(NamedTuple):

@@ -7,11 +7,7 @@ from typing import Any, NamedTuple
 AIR = "air"
 LAMINATE = "laminate"  # the dielectric under test
 FACES = ("trace_bottom", "trace_other", "lower_plane", "upper_plane")  # coplanar grounds count as the upper plane
-SIDES = (
-    "below",
-    "above",
-    "cover",
-)  # where dielectric lies: to the lower plane, to the upper one, or over an outer line
+SIDES = ("below", "above", "cover")  # dielectric lies to the lower plane, to the upper one, or over an outer line
 GROUND = -1
 
 
