@@ -111,7 +111,7 @@ def _channel_part(structure: Structure, data: Data, group: int, first: int, want
     def part(x: np.ndarray) -> np.ndarray:
         found = run(channel_inputs(structure, x, data, batch)[:, taken])[:count]
         slopes = input_slopes(structure, x, data, batch)[:count, taken][..., wanted].mT @ found[:, 1:]
-        return np.hstack(np.concatenate([found[:, :1], slopes], axis=1))
+        return np.hstack([np.vstack(rows) for rows in zip(found[:, 0], slopes)])
 
     return part
 
