@@ -63,7 +63,7 @@ def compiled(
     It is compiled once for each structure and set of shapes.
     """
     leaves, tree = jax.tree.flatten(data)
-    key = (function.__name__, structure, shape, *map(np.shape, leaves))
+    key = (function.__module__, function.__name__, structure, shape, *map(np.shape, leaves))
     if key not in _COMPILED:
         stamp = f"{code_digest('models', 'identify/fitting')} {jax.__version__} {jax.default_backend()} {key!r}"
         with jax.enable_x64(True):

@@ -13,7 +13,6 @@ from .rounds import Frame, in_rounds, scaled_cost
 _STEPS = 80
 
 
-@partial(jax.jit, static_argnums=0)
 def _round(structure: Structure, frame: Frame) -> tuple[Array, Array]:
     adam = optax.adam(optax.cosine_decay_schedule(0.08, _STEPS), b1=0.7)
 

@@ -13,7 +13,6 @@ from .rounds import Frame, in_rounds, scaled_cost
 _STEPS = 10
 
 
-@partial(jax.jit, static_argnums=0)
 def _round(structure: Structure, frame: Frame) -> tuple[Array, Array]:
     cost_of = partial(scaled_cost, structure, frame)
     lbfgs = optax.lbfgs(

@@ -12,7 +12,6 @@ from .rounds import Frame, in_rounds, scaled_cost
 _STEPS = 12
 
 
-@partial(jax.jit, static_argnums=0)
 def _round(structure: Structure, frame: Frame) -> tuple[Array, Array]:
     axes = jnp.eye(frame.axes.shape[1])
 

@@ -5,13 +5,14 @@ coordinates whitened by the Jacobian at its start, and the same Jacobian tells w
 """
 
 from collections.abc import Callable
+from functools import wraps
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from ....models.arrays import Array
+from ..compiled import compiled
 from ..derivatives import residuals
 from ..residuals import Data, Structure
 from . import EXACT, Objective, Solution
@@ -40,6 +41,19 @@ def scaled_cost(structure: Structure, frame: Frame, z: Array) -> Array:
 Round = Callable[[Structure, Frame], tuple[Array, Array]]  # gives z, and the evaluations that it took
 
 
+def _after(one_round: Round, structure: Structure, frame: Frame) -> tuple[np.ndarray, int]:
+    """The coordinates at the end of a round, and the evaluations that it took."""
+
+    @wraps(one_round)  # compiled code is kept under its name
+    def from_origin(structure: Structure, origin: Array, rest: Frame) -> Array:
+        frame = rest._replace(origin=origin)
+        z, taken = one_round(structure, frame)
+        return jnp.append(frame.place(z), taken)
+
+    found = compiled(from_origin, structure, frame.origin.shape, frame._replace(origin=None))(frame.origin)
+    return found[:-1], int(found[-1])
+
+
 def in_rounds(
     one_round: Round, steps_a_round: int, objective: Objective, start: np.ndarray, max_steps: int
 ) -> Solution:
@@ -62,7 +76,6 @@ def in_rounds(
         axes = np.zeros((len(x), len(free)))
         axes[np.ix_(free[moving], np.arange(moving.sum()))] = whiten * np.sqrt(gain)
         frame = Frame(objective.data, x, axes, lower, upper, np.float64(gain))
-        with jax.enable_x64(True):
-            z, taken = one_round(objective.structure, frame)
-            x, evaluations = np.asarray(frame.place(z)), evaluations + int(taken)
+        x, taken = _after(one_round, objective.structure, frame)
+        evaluations += taken
     raise AssertionError("the last round returns")
