@@ -297,7 +297,7 @@ def test_moved_run_predicts_another_width(gmsfit_cli, tmp_path):
     shutil.copytree(source, "board", copy_function=shutil.copyfile)
     Path("board").chmod(0o755)
     write_board(tmp_path / "board", {"lines": [stripline(75), stripline(400)]})
-    assert gmsfit_cli("fit", "board", "out=run", *SQUARE_AND_IDEAL, *QUIET).status == 0
+    assert gmsfit_cli("fit", "board", "out=run", *SQUARE_AND_IDEAL, "assume.resin_dk_ratio=1", *QUIET).status == 0
     shutil.rmtree("board"), shutil.move("run", "moved")
     design = {"lines": [stripline(150), stripline(220, lengths=[8])]}
     assert gmsfit_cli("simulate", write_board(tmp_path / "design", design), "model=moved", "out=predicted").status == 0
