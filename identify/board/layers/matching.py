@@ -96,7 +96,9 @@ class Matcher:
             mean = mean_of({one: self._values.get(f"{n}.{SHARE}", 1.0) / names.count(n) for one, n in kin.items()})
             laminate = self._materials.whole(names[0])
             naming.names[stock] = naming.add_construction(stock, laminate, *stated.ratios(mean))
-            naming.unseen[stock] = f"{stock}, a construction that no coupon had, is scaled from {mean}"
+            naming.unseen[stock] = (
+                f"{stock}, a construction that no coupon had, is scaled from those that were measured"
+            )
         self._define(naming, laminate)
 
     def _identified(self, name: str) -> Stock:

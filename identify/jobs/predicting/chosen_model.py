@@ -125,7 +125,7 @@ def materials_sentence(model: MaterialModel) -> str:
         shown += ["rf", "sr_um", "rq_um"]
     sections = [spec for spec in model.lines.values() if spec.geometry]
     used = {name for spec in sections for name in (*dict(spec.layout.terms), *spec.foils)}
-    for prefix in sorted(filter(None, map(materials.prefix, used))):
+    for prefix in sorted(set(map(materials.prefix, used)) - {""}):
         shown += [prefix + name for name in ("dk", "df", "rf", "sr_um", "rq_um")]
     listed = ", ".join(f"{name} = {estimate.values[name]:.5g}" for name in shown if name in estimate.values)
     for name in sorted(used & dict(materials.constructions).keys()):
