@@ -93,6 +93,12 @@ def test_picture_and_page_put_a_point_where_the_ticks_say(browser):
         assert red_centre(tab.locator("canvas").screenshot()) == pytest.approx(place, abs=1.5)
 
 
+def test_a_log_axis_of_many_decades_starts_at_its_first_point():
+    x = np.geomspace(1e-4, 4e3, 9)
+    assert Panel("wide", [Curve(x, x, "black")], log_x=True).axis_ranges()[0] == pytest.approx((1e-4, 4e3), rel=2e-3)
+    assert Panel("empty", log_x=True).axis_ranges()[0][0] > 0
+
+
 def test_a_picture_keeps_nothing_of_the_one_before():
     x = np.array([1.0, 2, 30])
 

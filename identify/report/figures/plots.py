@@ -47,7 +47,10 @@ class Panel:
         y = span_of([y for curve in self.curves for y in (curve.y, curve.low, curve.high) if y is not None])
         if self.to_scale:
             return x, y
-        return with_margin(x, 0 if self.log_x or self.measured else 0.02), self.y_range or with_margin(y, 0.05)
+        low, high = with_margin(x, 0 if self.log_x or self.measured else 0.02)
+        if self.log_x:  # on a wide one, the margin would reach below zero
+            low = max(low, 0.999 * x[0]) if x[0] > 0 else high / 10
+        return (low, high), self.y_range or with_margin(y, 0.05)
 
     def extrapolated(self) -> list[Span]:
         """The parts of the x axis that lie outside the measured band."""
