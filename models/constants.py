@@ -11,3 +11,4 @@ INCH = 0.0254
 DB_PER_NEPER = 20 / math.log(10)
 REFERENCE_FREQUENCY = 1e9  # Dk and Df are quoted here, whatever the model
 COPPER_CELSIUS = 20.0  # C, at which a conductivity is stated
+USUAL_DK, USUAL_DF = 3.6, 0.005  # of a mid-loss laminate, where nothing is stated

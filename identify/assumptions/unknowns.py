@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...models.causal import FractionalModel
+from ...models.constants import USUAL_DK
 from ...models.copper.etching import ETCH
 from ...models.copper.surfaces import Level
 from ...models.fields.geometry import LAMINATE
@@ -23,7 +24,7 @@ from .settings import Dielectric, Scenario, Settings, Stage
 from .tolerances import Factors
 from .unknown_sections import OwnMaterials, copper_of
 
-_USUAL_DK, _USUAL_DK_TOLERANCE, _DATASHEET_DK_TOLERANCE = 3.6, 0.3, 0.1
+_USUAL_DK_TOLERANCE, _DATASHEET_DK_TOLERANCE = 0.3, 0.1
 
 
 def _model_name(levels: tuple[Level, ...], multiplicative: bool) -> str:
@@ -132,7 +133,7 @@ def _dk_without_delay(found: BoardMaterials, one: Parameter, notices: Notices) -
             if points[0].dk.tolerance is not None:
                 tolerance = points[0].dk.tolerance / points[0].dk.value
         else:
-            value, tolerance = _USUAL_DK, _USUAL_DK_TOLERANCE
+            value, tolerance = USUAL_DK, _USUAL_DK_TOLERANCE
             notices.add(
                 "dk_assumed",
                 f"loss alone does not give Dk, so it is held at {value} ± {100 * tolerance:.0f} %, and the model's "

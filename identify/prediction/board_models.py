@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...models.constants import COPPER_CELSIUS
+from ...models.constants import COPPER_CELSIUS, USUAL_DF, USUAL_DK
 from ...models.copper.conductors import at_temperature
 from ...models.copper.etching import ETCH, SLOPE, etched
 from ...models.fields.geometry import LAMINATE
@@ -21,7 +21,6 @@ from .estimate import Estimate
 from .line_spec import LineSpec, line_spec, was_static
 from .model import MaterialModel
 
-DEFAULT_DK, DEFAULT_DF = 3.6, 0.005
 Band = tuple[float, float]
 
 
@@ -65,7 +64,7 @@ def stated_parameters(board: Board, settings: Settings, band: Band) -> tuple[str
     given = {"dk": settings.dielectric.dk, "df": settings.dielectric.df}
     board.check_materials([key for key, value in given.items() if value or key in settings.fix])
     dk, df = board.layers.laminate_values if board.layers else (None, None)
-    found.add_laminate((dk or DEFAULT_DK, df or DEFAULT_DF), found.materials.laminate_name == LAMINATE, Notices())
+    found.add_laminate((dk or USUAL_DK, df or USUAL_DF), found.materials.laminate_name == LAMINATE, Notices())
     if found.materials.laminate_name == LAMINATE:
         found.parameters = [replace(one, value=given.get(one.name) or one.value) for one in found.parameters]
     found.add_foils()

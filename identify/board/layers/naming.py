@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import chain, count
 from typing import Any
 
+from ....models.constants import USUAL_DF, USUAL_DK
 from ....models.fields.geometry import AIR, LAMINATE
 from ....models.materials import ROUGH, SMOOTH
 from ...base.errors import Notice
@@ -16,7 +17,7 @@ from .stock import Stock, families, mean_of
 
 # 95 % tolerances of a stack-up's values, as shares. Test methods differ, and a Df is often a catalogue's best.
 DK_TOLERANCE, DF_TOLERANCE = 0.12, 0.5
-_USUAL_LAMINATE = {"dk": 3.6, "df": 0.005}  # where a fit starts
+_USUAL_LAMINATE = {"dk": USUAL_DK, "df": USUAL_DF}  # where a fit starts
 _USUAL_MASK = {"dk": 3.7, "df": 0.025}
 _RESERVED = (AIR, LAMINATE, ROUGH, SMOOTH, "effective", "solver", "plating")
 

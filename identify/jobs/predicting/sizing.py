@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....models.constants import C0, MU0, REFERENCE_FREQUENCY
+from ....models.constants import C0, MU0, REFERENCE_FREQUENCY, USUAL_DK
 from ....models.fields.geometry import Geometry
 from ....models.fields.solution import SIZE_STEP
 from ....models.roughness import skin_depth
@@ -22,7 +22,6 @@ _MOST_HEIGHTS = {"width": 40, "spacing": 10}  # further apart, two traces no lon
 _LONGEST_STEP = 1.2  # in log size
 _SIZE_WITHIN, _OHMS_WITHIN = 3e-3, 3e-4  # shares
 _MOST_STEPS = 12
-_USUAL_DK = 3.6
 _USUAL_OHMS_TOLERANCE = 0.1  # within which a fabricator holds an impedance
 _OHMS_OF_STACKUP = 0.08  # by which a stack-up's Dk and heights, and the etched sides, may put it off
 _MOST_TOLERANCE = 0.7  # of a size
@@ -130,7 +129,7 @@ def sized(board: Board, model_of: Callable[[Board], MaterialModel], label: str =
     def guesses(dk: float) -> dict[str, float]:
         return {name: search.first_guess(dk) for name, search in searches.items()}
 
-    sizes = guesses(round(model_of(board.with_sizes(guesses(_USUAL_DK))).estimate.values["dk"], 1))
+    sizes = guesses(round(model_of(board.with_sizes(guesses(USUAL_DK))).estimate.values["dk"], 1))
     for _ in range(_MOST_STEPS):
         model = model_of(board.with_sizes(sizes))
         moved = {name: one.next_size(sizes[name], *one.by_model(sizes[name], model)) for name, one in searches.items()}
@@ -150,7 +149,7 @@ def _effective_permittivity(section: Section, dk: float) -> float:
 def _built_to_target(board: Board, search: _Search) -> Line:
     line, section = search.line, search.line.section
     assert section and line.impedance and board.layers
-    dk = board.layers.dk_round(line.name) or _USUAL_DK
+    dk = board.layers.dk_round(line.name) or USUAL_DK
     size, slope = search.first_guess(dk), 1.0
     for _ in range(_MOST_STEPS):
         trial = board.with_sizes({line.name: size})
