@@ -176,13 +176,14 @@ def _by_thinner_planes(problem: Problem, number: int, thinner: float) -> np.ndar
 
 def _thin_planes(problem: Problem, slopes: list[Sensitivities]) -> Iterator[_Effect]:
     """Planes that state no thickness may be a lighter foil. Below 100 MHz that would pass for a thinner trace."""
-    thinner, curves = problem.unknowns.priors.thin_plane, {}
+    if not (thinner := problem.unknowns.priors.thin_plane):
+        return
+    curves = {}
     for number, channel in enumerate(problem.channels):
         section = problem.board.line(channel.line).section
-        if thinner and section and "plane_thickness" not in section.model_fields_set:
+        if section and "plane_thickness" not in section.model_fields_set:
             curves[number] = slopes[number].copper * _by_thinner_planes(problem, number, thinner)
-    if thinner:  # with no curves too, so that boards share compiled code
-        yield _Effect(THIN_PLANES, curves)
+    yield _Effect(THIN_PLANES, curves)
 
 
 def _relaxations(frequency: np.ndarray, places: np.ndarray) -> np.ndarray:
