@@ -97,13 +97,12 @@ def _impedance_of_sizes(board: Board, line: Line, channel: Channel, ohms: float,
         explained += _ETCHED_SIDES + 2 * abs(gamma.real / gamma.imag)
     if abs(np.log(ohms / expected)) > MOST_IMPEDANCE_ERROR + explained:
         may_lack_plane = geometry.kind == "coplanar" and geometry.has_plane and ohms > expected
+        hint = " If there is no plane under the line, add `planes: []` to its section." if may_lack_plane else ""
         notices.add(
             "impedance_mismatch",
             f"{board.where(line)}: the reflections {band_text(channel.frequency)} show {ohms:.1f} ohm, but the stated "
             f"sizes give {expected:.1f} ohm. A wrong width or height is the likely cause, and it would bias Df and "
-            "the roughness; measure a cross-section."
-            + " If there is no plane under the line, add `planes: []` to its section."
-            * may_lack_plane,
+            f"the roughness; measure a cross-section.{hint}",
         )
     return expected
 
