@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Array, namespace
+from .arrays import Array, logarithm, namespace
 from .constants import REFERENCE_FREQUENCY
 
 
@@ -21,8 +21,7 @@ def wideband_debye(
 
     Df is nearly flat between the corners 10^m1 and 10^m2 Hz. It holds from DC upward.
     """
-    xp = namespace(frequency, m1, m2)
-    return pinned(lambda f: xp.log((10.0**m2 + 1j * f) / (10.0**m1 + 1j * f)), frequency, dk, df, at)
+    return pinned(lambda f: logarithm((10.0**m2 + 1j * f) / (10.0**m1 + 1j * f)), frequency, dk, df, at)
 
 
 def multipole_debye(frequency: Array, dk: Array, df: Array, at: float = REFERENCE_FREQUENCY, **shape: Array) -> Array:
@@ -30,10 +29,8 @@ def multipole_debye(frequency: Array, dk: Array, df: Array, at: float = REFERENC
 
     Positive weights keep it passive. It holds only between its first and last poles.
     """
-    xp = namespace(frequency, *shape.values())
-    numbers = range(1, len(shape) // 2 + 1)
-    weights, poles = (xp.stack([shape[name.format(n)] for n in numbers]) for name in ("weight{}", "pole{}_ghz"))
-    return pinned(lambda f: (weights / (1 + 1e-9j * xp.asarray(f)[..., None] / poles)).sum(-1), frequency, dk, df, at)
+    terms = [(shape[f"weight{n}"], 1e9 * shape[f"pole{n}_ghz"]) for n in range(1, len(shape) // 2 + 1)]
+    return pinned(lambda f: sum(weight / (1 + 1j * f / pole) for weight, pole in terms), frequency, dk, df, at)
 
 
 def constant_loss_tangent(frequency: Array, dk: Array, df: Array, at: float = REFERENCE_FREQUENCY) -> Array:
@@ -67,14 +64,13 @@ def with_extra_poles(formula: Callable[[Array], Array], frequency: Array, deviat
 
     Each departure is a Debye pole. Dk and Df at 1 GHz stay those of the formula.
     """
-    xp = namespace(frequency, *deviations.values(), formula(REFERENCE_FREQUENCY))
-    poles = np.array(list(deviations))
-    every = xp.concatenate([xp.ravel(frequency), np.array([*poles, REFERENCE_FREQUENCY])])
-    plain = formula(every)
-    strengths = -2 * xp.stack(list(deviations.values())) * plain[-len(poles) - 1 : -1].imag
-    relaxation = plain + (1 / (1 + 1j * every[:, None] / poles)) @ strengths
-    pinned = plain[-1].real + plain[-1].imag / relaxation[-1].imag * (relaxation - relaxation[-1].real)
-    return pinned[: -len(poles) - 1].reshape(np.shape(frequency))
+    strengths = {pole: -2 * share * formula(pole).imag for pole, share in deviations.items()}
+
+    def relaxation(f: Array) -> Array:
+        return formula(f) + sum(strength * (pole / (pole + 1j * f)) for pole, strength in strengths.items())
+
+    stated = formula(REFERENCE_FREQUENCY)
+    return pinned(relaxation, frequency, stated.real, loss_tangent(stated), REFERENCE_FREQUENCY)
 
 
 DIELECTRICS: dict[str, Callable[..., Array]] = {

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, inverse, modal_values, namespace, product
+from .arrays import Array, inverse, modal_values, namespace, per_matrix, product
 from .constants import C0
 from .fields.geometry import AIR, Geometry
 
@@ -136,7 +136,7 @@ def _inductance_growths(
     u, height = _width_over_height(line.sizes), line.sizes["below"]
     shares = [line.plane_share * (height / _depth(line.sizes)) ** 0.5] * len(static)
     if len(static) == 2:  # the part of the odd mode's charge that faces the plane
-        shares[0] = shares[0] * (line.vacuum * _EVEN).sum() / (line.vacuum * _ODD).sum()
+        shares[0] = shares[0] * (line.vacuum * _EVEN).sum((-2, -1)) / (line.vacuum * _ODD).sum((-2, -1))
     growths = []
     for start, end, share in zip(static, moved, shares):
         ohms = microstrip_impedance(u, line.substrate.real, frequency * height * 1e-6, start.real, end.real, strength)
@@ -153,11 +153,11 @@ def with_dispersion(
     static = modal_values(effective)
     limits = None if line.filled is None else modal_values(product(elastance, line.filled))
     moved = dispersed(line.kind, line.sizes, frequency, line.substrate, static, strength, limits)
-    growths = [one[:, None, None] for one in _inductance_growths(line, frequency, static, moved, strength)]
+    growths = [per_matrix(one) for one in _inductance_growths(line, frequency, static, moved, strength)]
     if len(static) == 1:
-        return series * growths[0], line.vacuum * moved[0][:, None, None] / growths[0]
+        return series * growths[0], line.vacuum * per_matrix(moved[0]) / growths[0]
     slope = (moved[1] - moved[0]) / (static[1] - static[0])  # of the map that replaces each eigenvalue
-    effective = (moved[0] - slope * static[0])[:, None, None] * np.eye(2) + slope[:, None, None] * effective
+    effective = per_matrix(moved[0] - slope * static[0]) * np.eye(2) + per_matrix(slope) * effective
     # K·Z·K and K⁻¹·C·K⁻¹, with K real and symmetric, keep γ, reciprocity and passivity.
     scale, back = (growths[0] ** power * _ODD + growths[1] ** power * _EVEN for power in (0.5, -0.5))
     return product(product(scale, series), scale), product(product(back, product(line.vacuum, effective)), back)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import weave
-from .arrays import Array, inverse, modal_values, namespace, product
+from .arrays import Array, inverse, modal_values, namespace, per_face, per_matrix, product
 from .constants import COPPER, EPS0, MU0, REFERENCE_FREQUENCY
 from .copper import unknown_section
 from .copper.plating import Layer, nickel_permeability, plated_excess
@@ -35,7 +35,7 @@ class Plating:
 
 @dataclass(frozen=True)
 class Layout:
-    """The structure of a line's tables. Lines that share it share compiled code."""
+    """The structure of a line's tables. Lines that share it are modelled in one call."""
 
     kind: str
     traces: int
@@ -77,10 +77,13 @@ def layout_without_section(material: str, copper: str | None) -> Layout:
 def capacitance(energies: Array, permittivities: list[Array], traces: int) -> Array:
     """C/ε0, (frequencies, n, n): the least field energy that the corrections allow, by eliminating them in turn."""
     xp = namespace(energies, *permittivities)
-    matrix = xp.tensordot(xp.stack(xp.broadcast_arrays(*permittivities)), energies, (0, 0))
-    for _ in range(energies.shape[-1] - traces):
-        matrix = matrix[:, :-1, :-1] - matrix[:, :-1, -1:] * matrix[:, -1:, :-1] / matrix[:, -1:, -1:]
-    return matrix
+    size, by_term = energies.shape[-1], xp.stack(xp.broadcast_arrays(*permittivities), axis=-2)
+    entries = energies.reshape(*energies.shape[:-2], -1).mT @ by_term
+    matrix = entries.reshape(*entries.shape[:-2], size, size, -1)  # NumPy is quickest with the long axis last
+    for _ in range(size - traces):
+        last_row = matrix[..., -1:, :-1, :] * (1 / matrix[..., -1:, -1:, :])
+        matrix = matrix[..., :-1, :-1, :] - matrix[..., :-1, -1:, :] * last_row
+    return xp.moveaxis(matrix, -1, -3)
 
 
 def _plating_excess(plating: Plating, values: Values, frequency: Array, conductivity: Array) -> Array:
@@ -109,10 +112,10 @@ def surface(
     for foil, ratio in dict.fromkeys(surfaces):
         faces = np.array([one == (foil, ratio) for one in surfaces])[:, None]
         roughness = materials.roughness(values, frequency, conductivity * ratio, curves, foil, layout.core_above)
-        excess = excess + rough * faces * roughness
+        excess = excess + per_face(rough) * faces * roughness
     if layout.plating:
         exposed = np.isin(FACES, ["trace_other", "upper_plane"])  # an outer line's only upper plane is coplanar
-        excess = excess + exposed[:, None] * _plating_excess(layout.plating, values, frequency, conductivity)
+        excess = excess + exposed[:, None] * per_face(_plating_excess(layout.plating, values, frequency, conductivity))
     return excess
 
 
@@ -121,27 +124,33 @@ def _conductivity_ratios(layout: Layout) -> list[float]:
     return [1.0, 1.0, layout.plane_conductivity, layout.plane_conductivity]
 
 
+def _conductivity(tables: Tables, adjustment: Adjustment) -> Array:
+    xp = namespace(tables.conductivity, adjustment.conductivity)
+    return xp.asarray(tables.conductivity)[..., None] * xp.exp(adjustment.conductivity)
+
+
 def series_impedance(layout: Layout, tables: Tables, excess: Array | None, adjustment: Adjustment) -> Array:
     """Z, (frequencies, n, n), with K0 = `excess` on each face. None is smooth copper."""
     xp = namespace(tables.frequency, excess, *adjustment)
-    omega = 2 * np.pi * tables.frequency[:, None, None]
-    internal = tables.internal.at(xp.append(adjustment.sizes, adjustment.conductivity))
+    sizes, omega = adjustment.sizes, 2 * np.pi * tables.frequency
+    conductivity_shift = adjustment.conductivity + np.zeros((*sizes.shape[:-1], 1))
+    internal = tables.internal.at(xp.concatenate([sizes, conductivity_shift], axis=-1))
     if excess is not None:
-        conductivity = tables.conductivity * xp.exp(adjustment.conductivity)
-        skin = (1 + 1j) * xp.sqrt(omega * MU0 / 2) / xp.sqrt(conductivity)
-        widths = tables.inverse_widths.at(adjustment.sizes) / np.sqrt(_conductivity_ratios(layout))[:, None, None]
-        internal = internal + skin * (excess[:, :, None, None] * widths[:, None]).sum(0)
+        skin = (1 + 1j) * xp.sqrt(omega * MU0 / 2 / _conductivity(tables, adjustment))
+        widths = tables.inverse_widths.at(sizes) / per_matrix(np.sqrt(_conductivity_ratios(layout)))
+        of_faces = excess.mT @ widths.reshape(*widths.shape[:-2], -1)
+        internal = internal + per_matrix(skin) * of_faces.reshape(*of_faces.shape[:-1], *widths.shape[-2:])
     external = MU0 * inverse(_vacuum_capacitance(layout, tables, adjustment))
-    return 1j * omega * external + adjustment.conductor_loss * internal
+    return per_matrix(1j * omega) * external + per_matrix(adjustment.conductor_loss) * internal
 
 
 def _vacuum_capacitance(layout: Layout, tables: Tables, adjustment: Adjustment) -> Array:
-    return tables.energies.at(adjustment.sizes).sum(0)[: layout.traces, : layout.traces]
+    return tables.energies.at(adjustment.sizes).sum(-3, keepdims=True)[..., : layout.traces, : layout.traces]
 
 
 def _open_line(layout: Layout, tables: Tables, permittivities: list[Array], adjustment: Adjustment) -> OpenLine:
     metres = tables.sizes * namespace(adjustment.sizes).exp(adjustment.sizes)
-    sizes = {name: metres[index] for index, name in enumerate(layout.sizes)}
+    sizes = {name: metres[..., index, None] for index, name in enumerate(layout.sizes)}
     substrate, filled = permittivities[0], None
     if len(layout.substrate) > 1:  # the plies are capacitors in series
         upright = {
@@ -152,7 +161,8 @@ def _open_line(layout: Layout, tables: Tables, permittivities: list[Array], adju
     if layout.substrate:
         no_air = [substrate if material == AIR else one for (material, _), one in zip(layout.terms, permittivities)]
         filled = capacitance(tables.energies.at(adjustment.sizes), no_air, layout.traces)
-    lower, beside = tables.inverse_widths.value[2:].sum((1, 2))
+    by_face = tables.inverse_widths.value.sum((-2, -1))
+    lower, beside = by_face[..., 2:3], by_face[..., 3:]
     vacuum = _vacuum_capacitance(layout, tables, adjustment)
     return OpenLine(layout.kind, sizes, substrate, vacuum, filled, (lower / (lower + beside)) ** 0.5)
 
@@ -170,7 +180,7 @@ def series_and_shunt(
     if (layout.kind, layout.traces) in FORMULAS:
         line = _open_line(layout, tables, permittivities, adjustment)
         series, static = with_dispersion(line, tables.frequency, series, static, adjustment.dispersion)
-    return series, 2j * np.pi * tables.frequency[:, None, None] * EPS0 * static
+    return series, per_matrix(2j * np.pi * EPS0 * tables.frequency) * static
 
 
 def _static_capacitance(
@@ -181,13 +191,15 @@ def _static_capacitance(
     if not any(weave.has_weave(values, prefix) for prefix in prefixes):
         return capacitance(energies, permittivities, layout.traces)
     parts, count = tables.weave_energies.at(sizes), len(prefixes)
-    by_term, constant = [energies[term] for term in range(count)], 0.0
+    by_term, constant = [energies[..., term, None, :, :] for term in range(count)], 0.0
     for term, prefix in enumerate(prefixes):
         if weave.has_weave(values, prefix):
-            by_term[term], rest = weave.woven_energies(values, prefix, by_term[term], parts[term], parts[count + term])
+            in_plane, in_resin = (parts[..., first + term, None, :, :] for first in (0, count))
+            by_term[term], rest = weave.woven_energies(values, prefix, by_term[term], in_plane, in_resin)
             constant = constant + rest
-    energies = namespace(constant).stack([*by_term, constant])
-    return capacitance(energies, [*permittivities, np.ones(len(tables.frequency))], layout.traces)
+    xp = namespace(constant)
+    energies = xp.concatenate(xp.broadcast_arrays(*by_term, constant), axis=-3)
+    return capacitance(energies, [*permittivities, np.ones(1)], layout.traces)
 
 
 def without_section(
@@ -204,12 +216,12 @@ def without_section(
     vacuum = unknown_section.vacuum_capacitance(values, prefix, values[f"{materials.prefix(layout.terms[0][0])}dk"])
     # Nothing tells the copper's inductance from the rest, so `dk` is the whole line's, at 1 GHz.
     at_reference = np.array([REFERENCE_FREQUENCY])
-    own_excess = materials.roughness(values, at_reference, COPPER, curves, layout.foils[0])[0]
+    own_excess = materials.roughness(values, at_reference, COPPER, curves, layout.foils[0])[..., 0, :]
     reactance = unknown_section.internal_impedance(values, prefix, at_reference, own_excess).imag
     external = MU0 / vacuum - reactance / (2 * np.pi * REFERENCE_FREQUENCY)
     series = s * external + unknown_section.internal_impedance(values, prefix, frequency, excess)
     shunt = s * EPS0 * vacuum * permittivity * unknown_section.rise(values, prefix, frequency)
-    return series[:, None, None], shunt[:, None, None]
+    return per_matrix(series), per_matrix(shunt)
 
 
 def per_metre(
@@ -225,19 +237,19 @@ def per_metre(
     frequency = tables.frequency
     permittivities = [materials.permittivity(values, frequency, *term) for term in layout.terms]
     if layout.kind == UNKNOWN:
-        excess = materials.roughness(values, frequency, COPPER, curves, layout.foils[0])[0]
+        excess = materials.roughness(values, frequency, COPPER, curves, layout.foils[0])[..., 0, :]
         return without_section(layout, materials, values, frequency, permittivities[0], excess, curves)
 
     excess = None
     if materials.levels or materials.foils or layout.plating:
-        conductivity = tables.conductivity * namespace(adjustment.conductivity).exp(adjustment.conductivity)
+        conductivity = _conductivity(tables, adjustment)
         excess = surface(layout, materials, values, frequency, conductivity, adjustment.rough, curves)
     static = _static_capacitance(layout, tables, materials, values, permittivities, adjustment.sizes)
     if materials.layer:
         # To first order in its thickness, the layer adds elastance in proportion to the inverse widths.
         contrast = 1 / materials.layer_permittivity(values, frequency) - 1 / permittivities[0]
-        widths = tables.inverse_widths.at(adjustment.sizes).sum(0)
-        coating = adjustment.rough * 1e-6 * values["erd_thickness_um"] * contrast[:, None, None] * widths
+        widths = tables.inverse_widths.at(adjustment.sizes).sum(-3, keepdims=True)
+        coating = per_matrix(adjustment.rough * 1e-6 * values["erd_thickness_um"] * contrast) * widths
         static = inverse(inverse(static) + coating)
     return series_and_shunt(layout, tables, excess, static, permittivities, adjustment)
 
@@ -252,9 +264,9 @@ def impedance(series: Array, shunt: Array, sign: Array = -1.0) -> Array:
     """Characteristic impedance of one trace; of a pair, the differential one, or with `sign` = 1 the common one."""
     xp = namespace(series, shunt)
     if series.shape[-1] == 1:
-        return xp.sqrt(series[:, 0, 0] / shunt[:, 0, 0])
-    pattern = np.eye(2) + sign * (1 - np.eye(2))
-    return 2**-sign * xp.sqrt((series * pattern).sum((1, 2)) / (shunt * pattern).sum((1, 2)))
+        return xp.sqrt(series[..., 0, 0] / shunt[..., 0, 0])
+    pattern = np.eye(2) + per_matrix(sign) * (1 - np.eye(2))
+    return 2**-sign * xp.sqrt((series * pattern).sum((-2, -1)) / (shunt * pattern).sum((-2, -1)))
 
 
 def scattering(series: np.ndarray, shunt: np.ndarray, length: float, reference: float = 50.0) -> np.ndarray:

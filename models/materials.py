@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, per_face
 from .constants import COPPER
 from .copper.surfaces import CURVE_POINTS, Level, Values, curve, face_shares, foil_excess
 from .dielectrics import DIELECTRICS, constant_loss_tangent, with_extra_poles
@@ -124,12 +124,12 @@ class Materials:
         return replace(self, levels=(), multiplicative=False, layer=False, foils=())
 
     def curves(self, tabulate: Callable[[Level, bool], np.ndarray] = curve) -> np.ndarray:
-        """Each level's K0 on a fine grid of y. As data, they let one compiled function serve every model."""
+        """Each level's K0 on a fine grid of y. As data, they let one structure serve every model."""
         rows = [tabulate(level, self.causal) for foil in self.every_foil for level in foil.levels]
         return np.array(rows, complex).reshape(-1, CURVE_POINTS)
 
     def outline(self) -> "Materials":
-        """What remains to be compiled once the curves are data."""
+        """The structure that remains once the curves are data."""
         foils = tuple(replace(foil, levels=tuple(level.outline() for level in foil.levels)) for foil in self.every_foil)
         all_in_curves = not any(foil.multiplicative or any(level.model for level in foil.levels) for foil in foils)
         return replace(self, levels=foils[0].levels, foils=foils[1:], causal=self.causal or all_in_curves)
@@ -171,6 +171,6 @@ class Materials:
                 excess = foil_excess(
                     one.levels, own_curves, own, frequency, conductivity, one.multiplicative, self.causal
                 )
-                return face_shares(own, core_above)[:, None] * excess
+                return face_shares(own, core_above)[..., None] * excess
             first_curve += len(one.levels)
-        return np.zeros((len(FACES), 1)) + 0j * frequency
+        return np.zeros((len(FACES), 1)) + per_face(0j * frequency)

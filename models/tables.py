@@ -1,5 +1,6 @@
 """A solved section as the line model takes it: at fixed frequencies, with its slopes by size and conductivity."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +23,12 @@ class Expansion(NamedTuple):
     rest: Array
 
     def at(self, shifts: Array) -> Array:
-        xp = namespace(shifts, self.value)
-        along = shifts.reshape((-1,) + (1,) * self.value.ndim)
-        return xp.exp((along * self.rates).sum(0)) * (self.value + (along * self.rest).sum(0))
+        def along(slopes: Array) -> Array:
+            flat = slopes.reshape(*slopes.shape[:-3], math.prod(slopes.shape[-3:]))
+            change = shifts[..., None, :] @ flat
+            return change.reshape(*change.shape[:-2], *slopes.shape[-3:])
+
+        return namespace(shifts, self.value).exp(along(self.rates)) * (self.value + along(self.rest))
 
 
 def _expand(rows: np.ndarray, magnitudes: np.ndarray) -> Expansion:

@@ -96,11 +96,12 @@ def _shares(position: Array, count: int) -> Array:
 
 
 def _blended(table: Array, axes: Sequence[Axis], counts: Sequence[int], shape: Mapping[str, Array]) -> Array:
-    """A table whose first dimensions are the nodes of each axis, at these values of the shape parameters."""
-    xp = namespace(*(shape[axis.name] for axis in axes))
+    """A row of a table that has one for each node of the axes, at these values of the shape parameters."""
+    shares: Array = np.ones(1)
     for axis, count in zip(axes, counts):
-        table = xp.tensordot(_shares(axis.position(shape[axis.name]), count), table, 1)
-    return table
+        by_node = shares[..., :, None] * _shares(axis.position(shape[axis.name]), count)[..., None, :]
+        shares = by_node.reshape(*by_node.shape[:-2], -1)
+    return shares @ table.reshape(shares.shape[-1], -1)
 
 
 @dataclass(frozen=True)

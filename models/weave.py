@@ -6,7 +6,7 @@ each effect counts only by how far a line's share of energy in it differs from t
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, per_matrix
 from .copper.surfaces import Values
 from .fields.solution import Solution
 
@@ -28,11 +28,12 @@ def woven_energies(values: Values, prefix: str, whole: Array, in_plane: Array, i
     The resin's permittivity is resin_dk_ratio·(dk + resin_df_ratio·(ε − dk)).
     """
     dk_ratio, df_ratio = (values.get(f"{prefix}resin_{name}_ratio", 1.0) for name in ("dk", "df"))
-    ratio = out_of_plane_ratio(values, prefix)
-    in_plane = ratio * (in_plane - values[f"{prefix}in_plane_share"] * whole)
-    in_resin = ratio * (in_resin - values[f"{prefix}resin_share"] * whole)
-    change = (values.get(f"{prefix}in_plane_ratio", 1.0) - 1) * in_plane + (dk_ratio * df_ratio - 1) * in_resin
-    return whole + change, dk_ratio * (1 - df_ratio) * values[f"{prefix}dk"] * in_resin
+    ratio = per_matrix(out_of_plane_ratio(values, prefix))
+    in_plane = ratio * (in_plane - per_matrix(values[f"{prefix}in_plane_share"]) * whole)
+    in_resin = ratio * (in_resin - per_matrix(values[f"{prefix}resin_share"]) * whole)
+    by_glass = per_matrix(values.get(f"{prefix}in_plane_ratio", 1.0) - 1) * in_plane
+    by_resin = per_matrix(dk_ratio * df_ratio - 1) * in_resin
+    return whole + by_glass + by_resin, per_matrix(dk_ratio * (1 - df_ratio) * values[f"{prefix}dk"]) * in_resin
 
 
 def energy_shares(solution: Solution, permittivities: np.ndarray, drive: np.ndarray) -> np.ndarray:

@@ -1,10 +1,10 @@
 """A board's fit, laid out as arrays: its parameters, and its channels in groups of one layout."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from ...models import line as line_model
@@ -160,7 +160,7 @@ class Problem:
 
     def grouped(self, channel_data: list[ChannelData]) -> tuple[ChannelData, ...]:
         groups = ([channel_data[number] for number in self.members(layout)] for layout in self.structure.layouts)
-        return tuple(jax.tree.map(lambda *leaves: np.stack(leaves), *group) for group in groups)
+        return tuple(map(_stacked, groups))
 
     def tables(self, channel: Channel, frequency: np.ndarray, conductivity: float | None = None) -> Tables:
         if channel.line not in self.solved_at:
@@ -260,7 +260,7 @@ class Problem:
         return self if solved_at == self.solved_at else replace(self, solved_at=solved_at)
 
     def curves(self, model: str) -> np.ndarray:
-        """`none` runs in the other candidates' compiled function, with a curve of zeros for the foil under test."""
+        """`none` has the other candidates' structure, with a curve of zeros for the foil under test."""
         curves = self.unknowns.materials_of(model).curves(tabulated)
         missing = sum(len(foil.levels) for foil in self.structure.materials.every_foil) - len(curves)
         return np.pad(curves, ((missing, 0), (0, 0)))
@@ -294,6 +294,13 @@ class Problem:
         return Sensitivities(copper, slope([index for index, one in enumerate(self.parameters) if one.kind == "dk"]))
 
 
+def _stacked(alike: Sequence[Any]) -> Any:
+    """Named tuples of arrays, however nested, as one whose arrays have a new first axis."""
+    if isinstance(alike[0], tuple):
+        return type(alike[0])(*map(_stacked, zip(*alike)))
+    return np.stack(alike)
+
+
 def _nearest_on_grid(nominal: Geometry, fitted: dict[str, float]) -> Geometry:
     sizes = {}
     for key, size in fitted.items():
@@ -313,7 +320,7 @@ def build_problem(
         if channel.label in own:
             return line_model.layout_without_section(*own[channel.label])
         line = board.line(channel.line)
-        # A smooth line shares the rough ones' layout, and so their compiled code.
+        # A smooth line shares the rough ones' layout, and so their call of the model.
         foils = line.foils if line.is_rough else line_model.ONE_FOIL
         return line_model.layout_of(nominal[line.name], foils, plating_of(board, line, not settings.assume.is_ideal))
 

@@ -4,12 +4,13 @@ In order: each channel's loss, delay, impedance and DC resistance; measured Dk; 
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...models import line
 from ...models.arrays import Array, namespace
+from ...models.copper.surfaces import Values
 from ...models.dielectrics import loss_tangent
 from ...models.line import Adjustment, Layout
 from ...models.materials import Materials
@@ -23,13 +24,13 @@ _TILT_PIVOT = 1e10
 
 @dataclass(frozen=True)
 class Structure:
-    """The models and the kinds of line of a fit. Each kind of line has its own compiled function."""
+    """The models and the kinds of line of a fit."""
 
     materials: Materials
     names: tuple[str, ...]  # of the material parameters, which come first
     owners: tuple[str, ...]  # the laminate or the foil of each; none for plating
     layouts: tuple[Layout, ...]  # one for each group of channels
-    gms: bool  # most fits do without, and compile sooner
+    gms: bool  # most fits do without, and are quicker
 
 
 class ChannelData(NamedTuple):
@@ -74,10 +75,17 @@ class Data(NamedTuple):
         """(channels, 2, bins)."""
         return np.concatenate([group.weight for group in self.groups])
 
-    def points(self, xp: Any = np) -> tuple[DielectricPoints, np.ndarray]:
-        """Those of Dk and then those of Df, and which are of Df."""
-        both = DielectricPoints(*map(xp.concatenate, zip(self.dk_points, self.df_points)))
-        return both, np.arange(len(both.value)) >= len(self.dk_points.value)
+    @property
+    def point_count(self) -> int:
+        return len(self.dk_points.value) + len(self.df_points.value)
+
+
+class Inputs(NamedTuple):
+    """All that a channel takes from the coordinates. How much that is does not depend on the board's other lines."""
+
+    values: Values  # of the materials
+    sizes: Array
+    factors: Array  # the logarithms of its `Factors`
 
 
 def bin_rows(rows: np.ndarray, channels: int) -> np.ndarray:
@@ -95,82 +103,81 @@ def natural_values(x: Array, data: Data) -> Array:
     return xp.where(data.is_log, data.offset + xp.exp(x * data.is_log), x)
 
 
-def natural_slopes(x: np.ndarray, data: Data) -> np.ndarray:
-    return np.exp(x * data.is_log)
+def material_values(structure: Structure, natural: Array) -> dict[str, Array]:
+    return {name: natural[index] for index, name in enumerate(structure.names)}
 
 
-def channel_inputs(structure: Structure, x: Array, data: Data, channel: ChannelData) -> Array:
-    """All that one channel takes from the coordinates: the materials' values, its sizes, and its factors' logarithms.
-
-    How many there are does not depend on the board's other lines or on its tolerances. A group gives a row a channel.
-    """
-    xp, natural, count = namespace(x), natural_values(x, data), len(structure.names)
+def channel_inputs(structure: Structure, x: Array, data: Data, channel: ChannelData) -> Inputs:
+    natural = natural_values(x, data)
     sizes = channel.size_offsets + channel.size_slopes @ natural
-    values = xp.broadcast_to(natural[:count], (*sizes.shape[:-1], count))
-    return xp.concatenate([values, sizes, channel.factor_members @ x], axis=-1)
-
-
-def input_slopes(structure: Structure, x: np.ndarray, data: Data, group: ChannelData) -> np.ndarray:
-    """(channels, inputs, coordinates): the derivatives of `channel_inputs`."""
-    slopes = natural_slopes(x, data)
-    of_values = np.tile(np.diag(slopes)[: len(structure.names)], (len(group.weight), 1, 1))
-    return np.concatenate([of_values, group.size_slopes * slopes, group.factor_members], axis=1)
-
-
-def _by_name(structure: Structure, inputs: Array) -> dict[str, Array]:
-    return {name: inputs[index] for index, name in enumerate(structure.names)}
+    return Inputs(material_values(structure, natural), sizes, channel.factor_members @ x)
 
 
 def modelled(
-    structure: Structure, layout: Layout, inputs: Array, curves: Array, channel: ChannelData
+    structure: Structure, layout: Layout, inputs: Inputs, curves: Array, channel: ChannelData
 ) -> tuple[Array, Array]:
-    """γ at the channel's frequencies, and its impedance and DC resistance."""
-    xp, tables, values = namespace(inputs), channel.tables, _by_name(structure, inputs)
-    first_factor = len(values) + len(layout.sizes)
-    sizes, factors = inputs[len(values) : first_factor], xp.exp(inputs[first_factor:])
-    ratios = sizes / tables.sizes
+    """γ at the frequencies of a channel or a group, and the impedance and DC resistance."""
+    xp, tables = namespace(inputs.factors), channel.tables
+    ratios = inputs.sizes / tables.sizes
     shifts = xp.where(channel.size_is_linear, ratios - 1, xp.log(xp.maximum(ratios, SMALLEST_SIZE_RATIO)))
+    factors = xp.moveaxis(xp.exp(inputs.factors)[..., None], -2, 0)
     loss_scale, loss_tilt, dispersion, on_loss, on_delay, conductivity, on_impedance = factors
-    conductor_loss = loss_scale * xp.exp(xp.log(loss_tilt) * xp.log(tables.frequency / _TILT_PIVOT))
     adjustment = Adjustment(
         sizes=shifts,
-        conductivity=xp.log(conductivity / tables.conductivity),
-        conductor_loss=conductor_loss[:, None, None],
-        dispersion=channel.dispersive * dispersion,
-        rough=channel.rough,
+        conductivity=xp.log(conductivity / tables.conductivity[..., None]),
+        conductor_loss=loss_scale * xp.exp(xp.log(loss_tilt) * xp.log(tables.frequency / _TILT_PIVOT)),
+        dispersion=channel.dispersive[..., None] * dispersion,
+        rough=channel.rough[..., None],
     )
-    series, shunt = line.per_metre(layout, tables, structure.materials, values, adjustment, curves)
-    gamma = line.propagation(series, shunt)[channel.mode if layout.traces > 1 else 0]
-    gamma = gamma.real * on_loss + 1j * gamma.imag * on_delay
-    impedance = on_impedance * line.impedance(series[-1:], shunt[-1:], 2.0 * channel.mode - 1)[0].real
-    if not layout.sizes:
-        return gamma, xp.stack([impedance, 0 * impedance])
-    named = {name: sizes[index] for index, name in enumerate(layout.sizes)}
-    area = (named["width"] - named.get("undercut", 0.0)) * named["thickness"]
-    return gamma, xp.stack([impedance, 1 / (conductivity * area)])
+    series, shunt = line.per_metre(layout, tables, structure.materials, inputs.values, adjustment, curves)
+    modes, is_common = line.propagation(series, shunt), channel.mode[..., None]
+    gamma = xp.where(is_common, modes[1], modes[0]) if layout.traces > 1 else modes[0]
+    gamma = gamma.real * on_loss + 1j * (gamma.imag * on_delay)
+    at_reference = series[..., -1:, :, :], shunt[..., -1:, :, :]
+    impedance = on_impedance * line.impedance(*at_reference, 2.0 * is_common - 1).real
+    resistance = 0 * impedance
+    if layout.sizes:
+        named = {name: inputs.sizes[..., index, None] for index, name in enumerate(layout.sizes)}
+        resistance = 1 / (conductivity * (named["width"] - named.get("undercut", 0.0)) * named["thickness"])
+    return gamma, xp.concatenate([impedance, resistance], axis=-1)
 
 
-def channel_residuals(structure: Structure, channel: ChannelData, gamma: Array, electrical: Array) -> Array:
-    """Of what `modelled` gives."""
-    xp = namespace(gamma)
-    error = gamma[:-1] - channel.measured
+def channel_residuals(
+    structure: Structure, layout: Layout, inputs: Inputs, curves: Array, channel: ChannelData
+) -> Array:
+    """(..., ROWS), of a channel or a group."""
+    gamma, electrical = modelled(structure, layout, inputs, curves, channel)
+    xp, error = namespace(gamma), gamma[..., :-1] - channel.measured
     if structure.gms:
         # The difference of the two GMS transmissions over the measured one, per metre. It tends to that of γ.
-        exponent = error * channel.gms_length * (channel.weight.sum(0) > 0)
-        per_metre = (1 - xp.exp(-exponent)) / xp.maximum(channel.gms_length, 1e-9)
-        error = xp.where(channel.gms_length > 0, per_metre, error)
-    loss_weight, delay_weight = channel.weight
-    electrical_residuals = (electrical - channel.electrical) * channel.electrical_weight
-    return xp.concatenate([error.real * loss_weight, error.imag * delay_weight, electrical_residuals])
+        length = channel.gms_length[..., None]
+        exponent = error * length * (channel.weight.sum(-2) > 0)
+        error = xp.where(length > 0, (1 - xp.exp(-exponent)) / xp.maximum(length, 1e-9), error)
+    of_loss, of_delay = error.real * channel.weight[..., 0, :], error.imag * channel.weight[..., 1, :]
+    return xp.concatenate([of_loss, of_delay, (electrical - channel.electrical) * channel.electrical_weight], axis=-1)
 
 
-def point_residuals(structure: Structure, inputs: Array, points: DielectricPoints, is_df: Array) -> Array:
-    """`inputs` start with the materials' values. Each point is a Dk or a Df."""
-    xp = namespace(inputs)
-    permittivity = structure.materials.permittivity(_by_name(structure, inputs), points.frequency)
-    ratio = xp.where(is_df, loss_tangent(permittivity) / points.value, 1.0)
-    return xp.where(is_df, xp.log(ratio), permittivity.real - points.value) * points.weight
+def point_residuals(structure: Structure, values: Values, data: Data) -> Array:
+    """Those of the measured Dk, and then those of the datasheet's Df."""
+    xp, dk, df = namespace(*values.values(), data.dk_points.value), data.dk_points, data.df_points
+    permittivity = structure.materials.permittivity(values, xp.concatenate([dk.frequency, df.frequency]))
+    at_dk, at_df = xp.split(permittivity, [len(dk.value)], axis=-1)
+    rows = [(at_dk.real - dk.value) * dk.weight, xp.log(loss_tangent(at_df) / df.value) * df.weight]
+    return xp.concatenate(rows, axis=-1)
 
 
 def prior_residuals(x: Array, data: Data) -> Array:
     return (x - data.prior_mean) * data.prior_weight
+
+
+def residuals(structure: Structure, x: Array, data: Data) -> Array:
+    """All of them."""
+    xp = namespace(x)
+    groups = [
+        channel_residuals(structure, layout, channel_inputs(structure, x, data, group), data.curves, group)
+        for layout, group in zip(structure.layouts, data.groups)
+    ]
+    rows = [whitened(xp.concatenate(groups).ravel(), data.whitening)]
+    if data.point_count:
+        rows.append(point_residuals(structure, material_values(structure, natural_values(x, data)), data))
+    return xp.concatenate([*rows, prior_residuals(x, data)])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, interpolate, namespace
+from ..arrays import Array, interpolate, namespace, per_face
 from ..causal import TRANSFORM_FREQUENCIES, TRANSFORM_STEP, FractionalModel, from_parts, inductance_transform, loss_part
 from ..fields.geometry import FACES
 from ..roughness import excess_factor, skin_depth
@@ -81,13 +81,12 @@ def _level_excess(
     xp = namespace(frequency, conductivity, table, height, size)
     y = size / skin_depth(frequency, conductivity)
     position = xp.log(y / _Y[0]) / _STEP
-    if index or "finer_roughness" not in values:
-        excess = height * interpolate(table, position)
-    else:
+    excess = height * interpolate(table, position)
+    if not index and "finer_roughness" in values:
         # Scaled so, the loss factor stays positive while the two departures are above −0.5 and −0.4.
-        heights = [height, height * values["finer_roughness"], height / (1 + height) * values["coarser_roughness"]]
-        shifts = np.log([[1.0], [_FINER], [_COARSER]]) / _STEP
-        excess = (xp.stack(heights)[:, None] * interpolate(table, position + shifts)).sum(0)
+        finer, coarser = height * values["finer_roughness"], height / (1 + height) * values["coarser_roughness"]
+        for own_height, scale in ((finer, _FINER), (coarser, _COARSER)):
+            excess = excess + own_height * interpolate(table, position + np.log(scale) / _STEP)
     if level.model == GRADIENT and causal:
         excess = excess + (1 + 1j) * y * (gradient.electric_plane(size, conductivity) - gradient.USUAL_PLANE)
     return excess
@@ -119,12 +118,14 @@ def foil_excess(
     def each_level(f: Array) -> list[Array]:
         return [_level_excess(n, level, curves[n], values, f, conductivity, causal) for n, level in enumerate(levels)]
 
-    total = sum(np.isin(FACES, level.faces)[:, None] * excess for level, excess in zip(levels, each_level(frequency)))
+    covered = [np.array([[face in level.faces] for face in FACES], float) for level in levels]
+    total = sum(faces * per_face(excess) for faces, excess in zip(covered, each_level(frequency)))
     if multiplicative:
         # The product exceeds the sum by cross terms, whose inductance needs the whole spectrum.
         xp = namespace(total)
-        losses = xp.stack([loss_part(excess) for excess in each_level(TRANSFORM_FREQUENCIES)])
+        losses = xp.stack(xp.broadcast_arrays(*map(loss_part, each_level(TRANSFORM_FREQUENCIES))))
         cross = (1 + losses).prod(axis=0) - 1 - losses.sum(axis=0)
-        cross = from_parts(cross, inductance_transform() @ cross) if causal else cross + 0j
-        total = total + interpolate(cross, xp.log(frequency / TRANSFORM_FREQUENCIES[0]) / TRANSFORM_STEP)
+        cross = from_parts(cross, cross @ inductance_transform().T) if causal else cross + 0j
+        position = xp.log(frequency / TRANSFORM_FREQUENCIES[0]) / TRANSFORM_STEP
+        total = total + per_face(interpolate(cross[..., None, :], position))
     return total

@@ -1,4 +1,4 @@
-"""The compiled Jacobian, against finite differences of the same residuals in NumPy."""
+"""The Jacobian of many cases at once, against JAX's, and against central differences of one channel at a time."""
 
 import gmsfit
 import jax
@@ -8,67 +8,100 @@ from gmsfit.identify.assumptions.settings import Settings, validated
 from gmsfit.identify.base.errors import Notices
 from gmsfit.identify.commands.config import composed
 from gmsfit.identify.fitting import residuals
-from gmsfit.identify.fitting.narrowing import narrowed
-from gmsfit.identify.fitting.objectives import EVERYTHING, NO_FLOORS, Weighting, for_model, weighted_objective
+from gmsfit.identify.fitting.objectives import NO_FLOORS, Weighting, for_model, weighted_objective
 from gmsfit.identify.fitting.optimizers.lm import linearise
 from gmsfit.identify.fitting.own_errors import own_errors_at
 from gmsfit.identify.fitting.problem import build_problem
 from support import microstrip, simulated, stripline
 
 
-def problem_of(board, *overrides):
+def objective_of(board, *overrides):
+    """And a place near the priors, with no parameter at a round value."""
     settings, measured = validated(Settings, composed(["scenario=s4", *overrides])), gmsfit.extract(board)
-    return build_problem(measured.board, measured.channels, settings, settings.scenario, Notices())
+    problem = build_problem(measured.board, measured.channels, settings, settings.scenario, Notices())
+    model = problem.unknowns.first_candidates[0]
+    weighting = Weighting(NO_FLOORS, own_errors_at(problem, model, problem.prior_mean))
+    objective = weighted_objective(problem, settings.scenario.stages[-1], weighting)
+    x = problem.prior_mean + 0.01 * np.cos(np.arange(len(problem.parameters)))
+    return problem, for_model(problem, objective, model, problem.freed[-1]), x
 
 
-def objective_of(board):
-    problem = problem_of(board)
-    weighting = Weighting(NO_FLOORS, own_errors_at(problem, "huray", problem.prior_mean))
-    return problem, for_model(problem, weighted_objective(problem, EVERYTHING, weighting), "huray", problem.freed[-1])
-
-
-def in_numpy(problem, data, x):
-    structure, rows = problem.structure, []
-    for layout, channel in zip(problem.layouts, problem.channel_data):
-        inputs = residuals.channel_inputs(structure, x, data, channel)
-        found = residuals.modelled(structure, layout, inputs, data.curves, channel)
-        rows.append(residuals.channel_residuals(structure, channel, *found))
-    of_points = residuals.point_residuals(structure, inputs, *data.points())
+def one_channel_at_a_time(objective, x):
+    structure, data, rows = objective.structure, objective.data, []
+    for layout, group in zip(structure.layouts, data.groups):
+        for number in range(len(group.weight)):
+            channel = jax.tree.map(lambda leaf, number=number: leaf[number], group)
+            inputs = residuals.channel_inputs(structure, x, data, channel)
+            rows.append(residuals.channel_residuals(structure, layout, inputs, data.curves, channel))
+    of_points = residuals.point_residuals(structure, inputs.values, data)
     of_channels = residuals.whitened(np.concatenate(rows), data.whitening)
     return np.concatenate([of_channels, of_points, residuals.prior_residuals(x, data)])
 
 
-def board_of(folder, widths, points):
-    board = {
-        "datasheet": {"dk": 3.4, "df": 0.005, "at": "1 GHz"},
-        "measured_dk": [{"dk": 3.5, "at": f"{number + 1} GHz"} for number in range(points)],
-        "lines": [stripline(width, f"line{number}") for number, width in enumerate(widths)],
-    }
-    return simulated(folder, board)
-
-
-@pytest.fixture(scope="module")
-def large(tmp_path_factory):
-    """With more lines, and more points of Dk, than one compiled call takes."""
-    return objective_of(board_of(tmp_path_factory.mktemp("large"), [75, 150, 400, 150, 75], 17))
-
-
-def test_the_jacobian_is_the_slope_of_the_residuals(large):
-    problem, objective = large
-    x = problem.prior_mean + 0.01 * np.cos(np.arange(len(problem.parameters)))
+def assert_is_the_slope(problem, objective, x):
     values, jacobian = linearise(objective, x, np.arange(len(x)))
-    np.testing.assert_allclose(values, in_numpy(problem, objective.data, x), atol=1e-6)
+    np.testing.assert_allclose(values, one_channel_at_a_time(objective, x), atol=1e-6)
     for parameter, step, found in zip(problem.parameters, 1e-5 * np.eye(len(x)), jacobian.T):
-        slope = (in_numpy(problem, objective.data, x + step) - in_numpy(problem, objective.data, x - step)) / 2e-5
+        slope = (one_channel_at_a_time(objective, x + step) - one_channel_at_a_time(objective, x - step)) / 2e-5
         assert np.linalg.norm(found - slope) <= 1e-4 * np.linalg.norm(slope) + 1e-3, parameter.name
 
 
-def test_other_counts_of_lines_and_points_need_no_compiler(large, tmp_path, monkeypatch):
-    linearise(large[1], large[0].prior_mean, large[1].free)
-    problem, objective = objective_of(board_of(tmp_path, [75, 400], 1))
-    monkeypatch.delattr(jax, "jit")
-    values, _ = linearise(objective, problem.prior_mean, objective.free)
-    np.testing.assert_allclose(values, in_numpy(problem, objective.data, problem.prior_mean), atol=1e-6)
+@pytest.fixture(scope="module")
+def with_points(tmp_path_factory):
+    board = {
+        "datasheet": {"dk": 3.4, "df": 0.005, "at": "1 GHz"},
+        "measured_dk": [{"dk": 3.5, "at": f"{number + 1} GHz"} for number in range(3)],
+        "lines": [stripline(width, f"line{number}") for number, width in enumerate([75, 400, 75])],
+    }
+    return simulated(tmp_path_factory.mktemp("with_points"), board)
+
+
+def test_the_jacobian_is_that_of_jax(with_points):
+    problem, objective, x = objective_of(with_points)
+    _, jacobian = linearise(objective, x, np.arange(len(x)))
+    with jax.enable_x64(True):
+        exact = np.asarray(
+            jax.jit(jax.jacfwd(residuals.residuals, 1), static_argnums=0)(problem.structure, x, objective.data)
+        )
+    errors = np.linalg.norm(jacobian - exact, axis=0)
+    assert np.median(errors / np.maximum(np.linalg.norm(exact, axis=0), 1e-9)) < 1e-5
+    assert (errors <= 1e-4 * np.linalg.norm(exact, axis=0) + 1e-3).all()
+
+
+@pytest.mark.parametrize(
+    "override",
+    [
+        "assume=factory",
+        "assume=ideal",
+        *(f"dielectric={model}" for model in ("multipole_debye", "constant_loss_tangent", "cole_cole", "lorentz")),
+        *(f"roughness={model}" for model in ("additive", "multiplicative", "by_face", "gradient", "erd", "none")),
+    ],
+)
+def test_the_jacobian_is_the_slope_of_the_residuals(with_points, override):
+    assert_is_the_slope(*objective_of(with_points, override))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        stripline(150, spacing="150 um"),
+        microstrip(150, spacing="150 um", mask={"thickness": "20 um", "material": "mask"}),
+        microstrip(150, kind="coplanar", gap="100 um"),
+    ],
+    ids=["pair", "masked pair", "coplanar"],
+)
+def test_each_kind_of_line_has_its_slopes(tmp_path, line):
+    assert_is_the_slope(*objective_of(simulated(tmp_path, {"materials": {"mask": {"dk": 3.8, "df": 0.02}}, "lines": [line]})))
+
+
+def test_some_columns_are_those_of_the_whole_jacobian(with_points):
+    _, objective, x = objective_of(with_points)
+    values, whole = linearise(objective, x, np.arange(len(x)))
+    for count in (0, 1, 2, 9):
+        wanted = np.random.default_rng(count).choice(len(x), count, replace=False)
+        again, some = linearise(objective, x, wanted)
+        np.testing.assert_allclose(again, values, atol=1e-6)
+        np.testing.assert_allclose(some, whole[:, wanted], rtol=1e-4, atol=1e-3)
 
 
 def made_of(name, below, above, foil):
@@ -76,7 +109,7 @@ def made_of(name, below, above, foil):
 
 
 @pytest.mark.parametrize("assume", ["factory", "ideal"])
-def test_a_line_narrowed_to_its_own_materials_is_the_same_line(tmp_path, assume):
+def test_lines_of_many_materials_each_have_their_slopes(tmp_path, assume):
     lines = [
         made_of("first", "a", "a", "f"),
         made_of("second", "b", "b", "g"),
@@ -108,14 +141,4 @@ def test_a_line_narrowed_to_its_own_materials_is_the_same_line(tmp_path, assume)
     }
     without_section = {key: value for key, value in lines[-1].items() if key in ("name", "files")}
     stated = board | {"lines": [*lines[:-1], without_section]}
-    problem = problem_of(simulated(tmp_path, board, truth={}, stated=stated), f"assume={assume}")
-    structure, curves, structures = problem.structure, problem.curves(problem.unknowns.first_candidates[0]), {}
-    x = problem.prior_mean + 0.01 * np.cos(np.arange(len(problem.parameters)))
-    for channel, layout, data in zip(problem.channels, problem.layouts, problem.channel_data):
-        inputs, own = residuals.channel_inputs(structure, x, problem.data, data), narrowed(structure, layout)
-        taken = np.append(inputs[own.values], inputs[len(structure.names) :])
-        found = residuals.modelled(own.structure, own.structure.layouts[0], taken, curves[own.curves], data)
-        for part, whole in zip(found, residuals.modelled(structure, layout, inputs, curves, data)):
-            np.testing.assert_allclose(part, whole, rtol=1e-12, err_msg=channel.line)
-        structures[channel.line] = own.structure
-    assert structures["first"] == structures["second"]
+    assert_is_the_slope(*objective_of(simulated(tmp_path, board, truth={}, stated=stated), f"assume={assume}"))

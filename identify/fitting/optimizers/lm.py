@@ -1,4 +1,4 @@
-"""Bounded Levenberg-Marquardt, with Jacobians from JAX."""
+"""Bounded Levenberg-Marquardt."""
 
 import numpy as np
 

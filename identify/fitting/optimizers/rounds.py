@@ -12,10 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from ....models.arrays import Array
-from ..compiled import compiled
-from ..derivatives import residuals
-from ..residuals import Data, Structure
+from ..residuals import Data, Structure, residuals
 from . import EXACT, Objective, Solution
+from .compiled import compiled
 from .lm import linearise
 
 

@@ -1,4 +1,4 @@
-"""SciPy's trust-region reflective method, with Jacobians from JAX."""
+"""SciPy's trust-region reflective method."""
 
 from functools import lru_cache
 

@@ -1,4 +1,4 @@
-"""Compiled functions that outlive the process."""
+"""Compiled functions that outlive the process, for the optimizers that run in JAX."""
 
 import contextlib
 import warnings
@@ -9,9 +9,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..base.cache import cache_folder, code_digest, remembered
-from ..base.errors import log
-from .residuals import Structure
+from ...base.cache import cache_folder, code_digest, remembered
+from ...base.errors import log
+from ..residuals import Structure
 
 # Together these halve the time to compile, and the code is no slower.
 _QUICK_TO_COMPILE = {
@@ -34,7 +34,7 @@ def _keep_executables() -> None:
 
 def _executable(function: Callable[..., Any], leaves: list[Any], key: str) -> Any:
     def traced() -> bytes:
-        log.info("Compiling the model, once for this kind of line")
+        log.info("Compiling the model for this optimizer, once for this kind of board")
         return bytes(jax.export.export(jax.jit(function))(*leaves).serialize())
 
     _keep_executables()
