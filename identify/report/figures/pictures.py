@@ -3,15 +3,16 @@
 import io
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cache
 from typing import Any, Literal
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from ...base.output import one_line
@@ -74,9 +75,21 @@ def _draw_curve(axes: Axes, curve: Curve) -> None:
             axes.fill_between(x, curve.low, curve.high, color=curve.colour, alpha=_BAND_OPACITY, linewidth=0)
 
 
+def _mark_axis(axis: Axis, named: Sequence[tuple[float, str]], most: int) -> None:
+    if named:
+        axis.set_ticks([place for place, _ in named], [one_line(name) for _, name in named])
+    else:
+        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(ScalarFormatter())
+    axis.set_minor_locator(NullLocator())
+
+
 def _draw_panel(axes: Axes, panel: Panel) -> None:
+    """The axes may have shown another panel, so this sets all that any panel sets."""
     x_range, y_range = panel.axis_ranges()
-    axes.set(title=one_line(panel.title), xlabel=panel.x_label, xlim=x_range, ylim=y_range)
+    axes.set(xscale="linear", xlim=x_range, ylim=y_range, aspect="equal" if panel.to_scale else "auto")
+    axes.set(title=one_line(panel.title), xlabel=panel.x_label)
+    axes.grid(not (panel.y_ticks or panel.to_scale))
     for curve in panel.curves:
         _draw_curve(axes, curve)
     for low, high in panel.extrapolated():
@@ -84,24 +97,14 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     # Placing the labels by hand spares Matplotlib a second layout of every tick.
     axes.xaxis.set_label_coords(0.5, 0, axes.transAxes + ScaledTranslation(0, -0.27, axes.figure.dpi_scale_trans))
     axes.yaxis.set_label_coords(-0.15, 0.5)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(7 if axis is axes.yaxis else 5, steps=[1, 2, 5, 10]))
     if panel.log_x:
         axes.set_xscale("log")
-        ratio = x_range[1] / x_range[0]
-        axes.xaxis.set_major_locator(
-            LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,)) if ratio > 10 else MaxNLocator(5)
-        )
+    _mark_axis(axes.xaxis, panel.x_ticks, 5)
+    _mark_axis(axes.yaxis, panel.y_ticks, 7)
+    if panel.log_x and not panel.x_ticks:
         axes.xaxis.set_major_formatter("{x:.10g}")
-        axes.xaxis.set_minor_locator(NullLocator())
-    if panel.x_ticks:
-        axes.set_xticks([x for x, _ in panel.x_ticks], [one_line(name) for _, name in panel.x_ticks])
-    if panel.y_ticks:
-        axes.set_yticks([y for y, _ in panel.y_ticks], [one_line(name) for _, name in panel.y_ticks])
-        axes.grid(False)
-    if panel.to_scale:
-        axes.set_aspect("equal")
-        axes.grid(False)
+        if (ratio := x_range[1] / x_range[0]) > 10:
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,)))
 
 
 def _legend_grid(panels: list[Panel], width: float) -> tuple[int, int]:
@@ -136,7 +139,7 @@ def draw(plot: Plot, figure: Figure) -> Figure:
         names = _LEGEND_LETTER * max((len(name) for _, name in panel.y_ticks), default=0)
         place = ((left + names) / _WIDTH, bottom / height, (width - names) / _WIDTH, tall / height)
         axes = figure.axes[number] if number < len(figure.axes) else figure.add_axes(place)
-        axes.set_position(place)
+        axes.set(position=place, visible=True)
         _draw_panel(axes, panel)
         if panel.own_legend:
             axes.title.set_y(1 + own_height / tall)
@@ -159,21 +162,18 @@ def encoded(figure: Figure, form: Literal["png", "svg"] = "png") -> bytes:
     return stream.getvalue()
 
 
-@lru_cache(maxsize=16)
-def _reused_figure(kinds_of_axes: tuple[tuple[bool, ...], ...]) -> Figure:
-    """Making axes and their ticks takes longer than drawing them, and a campaign needs the same for every board."""
+@cache
+def _reused_figure() -> Figure:
+    """Making axes and their ticks takes longer than drawing them."""
     return Figure()
 
 
 def picture(plot: Plot, form: Literal["png", "svg"] = "png") -> bytes:
     with plot_style():
-        figure = _reused_figure(
-            tuple(
-                (one.log_x, one.to_scale, one.own_legend, bool(one.x_ticks), bool(one.y_ticks)) for one in plot.panels
-            )
-        )
+        figure = _reused_figure()
         figure.legends.clear()
         for axes in figure.axes:
+            axes.set_visible(False)
             for artist in filter(None, [*axes.lines, *axes.collections, *axes.patches, axes.get_legend()]):
                 artist.remove()
         return encoded(draw(plot, figure), form)
