@@ -25,7 +25,7 @@ class QuickRun:
         self.testing = False
         sys.addaudithook(self.on_audit)
         jax.monitoring.register_scalar_listener(self.on_jax)
-        self.watch(identification, "identify", "fits")
+        self.watch(identification, "choose", "fits")
         self.watch(cache, "remembered", "solves fields", when=lambda kind, *_: kind == "sections")
         self.watch(solver, "solve", "solves fields")
         self.watch(Image, "new", "draws a picture")

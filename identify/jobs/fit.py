@@ -9,6 +9,7 @@ from ..assumptions.settings import Settings, validated
 from ..board.board import Board
 from ..gms.extraction import extract_board
 from ..tracking.recorder import track
+from .identification import identify
 from .predicting.sizing import with_target_sizes
 from .results.result import Result
 from .results.store import store
@@ -18,10 +19,7 @@ def fit_board(board: Board, config: Mapping[str, Any]) -> Result:
     settings = validated(Settings, config)
     board = with_target_sizes(board.narrowed(settings.band, settings.lines))
     choose_scenario(board, settings)
-    extraction = extract_board(board)
-    from .identification import identify  # loads JAX
-
-    return identify(extraction, config)
+    return identify(extract_board(board), config)
 
 
 def keep(result: Result, folder: Path, tags: Mapping[str, str] | None = None) -> None:

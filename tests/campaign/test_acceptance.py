@@ -112,7 +112,7 @@ def test_each_lot_has_a_certificate_until_it_leaves_and_names_stay_text(gmsfit_c
 def test_fits_reuse_the_measurement_and_no_limit_or_label_fits_again(gmsfit_cli, monkeypatch):
     lab(panels=(1, 2))
     extractions = calls_of(monkeypatch, worker, "extract_board")
-    fits = calls_of(monkeypatch, identification, "identify")
+    fits = calls_of(monkeypatch, identification, "provenance")  # once for each fit
     gmsfit_cli(*CAMPAIGN, "fit=false")
     assert (len(extractions), len(fits)) == (2, 0)
     assert gmsfit_cli(*CAMPAIGN).status == 0 and (len(extractions), len(fits)) == (2, 3)

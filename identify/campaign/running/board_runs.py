@@ -12,6 +12,7 @@ from ...base.output import Files
 from ...board.board import BOARD_FILE
 from ...export.guide import ways_to_use
 from ...gms.extraction import Extraction
+from ...jobs.identification import identify
 from ...jobs.loss_limits import LIMIT_CODES, Judgement
 from ...jobs.results.gamma_file import read_gamma_table
 from ...jobs.results.provenance import ROUGHNESS_TABLE, provenance
@@ -62,8 +63,6 @@ def _board_file(task: Task, data: dict[str, Any], extraction: Extraction, unread
 
 
 def new_run(task: Task, extraction: Extraction, unread: dict[str, str], copies: Copies) -> Files:
-    from ...jobs.identification import identify  # loads JAX
-
     config = task.config
     if table := config["roughness"].get("path"):
         config = config | {"roughness": config["roughness"] | {"path": copies.get(table, table)}}

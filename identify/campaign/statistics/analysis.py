@@ -13,6 +13,7 @@ from .changes import Response, Series, measured_series
 from .covariates import covariates_of, dates_of, in_order
 from .designs import Design, comparable, designs_of
 from .findings import FEWEST_COMPARED, LOT_DIFFERS, OUTLIER, Finding, findings_of, outlying_boards, without_outliers
+from .pooled_run import pooled_run
 from .pooling import CommonFit, Pool, fit_mean, poolable
 from .trends import material_quantities, pooled_conditions, scatter_rows, trend_rows
 
@@ -159,8 +160,6 @@ def analyse(
     trends = list(trend_rows(sound_designs, sound_responses, materials, covariates))
     pooled = None
     if mean:
-        from .pooled_run import pooled_run  # loads JAX
-
         left_out = [design for number, design in enumerate(designs) if number not in responses]
         caveats = _caveats(sound_responses, findings, left_out)
         notices += caveats

@@ -19,6 +19,7 @@ from ...gms.channel import Channel
 from ...gms.extraction import Extraction, extract_board
 from ...gms.robust import running_mean, trend
 from ...gms.screening import parts
+from ...jobs.identification import identify
 from ...jobs.predicting.sizing import with_target_sizes
 from ...jobs.results.result import Result
 from ...prediction.estimate import Estimate, independent_errors
@@ -162,8 +163,6 @@ def _fitted(mean: Extraction, config: Mapping[str, Any], memory: Path | None) ->
         data, modelled, adjusted = stored
         (memory / f"{key}.npz").touch()
         return Result(data | {"id": secrets.token_hex(8)}, mean, modelled, adjusted)
-    from ...jobs.identification import identify  # loads JAX
-
     result = identify(mean, config)
     if memory:
         write_atomically(memory / f"{key}.npz", packed(key, (result.data, result.modelled, result.adjusted)))

@@ -2,16 +2,13 @@
 
 The board's files need not exist. Give rough materials as for simulate: dielectric.df=0.004 roughness.rf=3 ..."""
 
-from typing import TYPE_CHECKING
-
 from pydantic import Field
 
 from ...board.board import Board, load_board
+from ...jobs.predicting.coupon_designs import limits_of
+from ...jobs.predicting.plan import Plan, plan_coupon
 from ...prediction.coupons import Bench
 from ..call import Call, Metres, Sweeps
-
-if TYPE_CHECKING:
-    from ...jobs.predicting.plan import Plan
 
 USES_CONFIG = True
 
@@ -25,13 +22,10 @@ class Options(Sweeps):
     additions: bool = Field(True, description="false skips trying repeats, a pair and a smooth line")
 
 
-def perform(board: Board, call: Call, options: Options) -> "Plan":
+def perform(board: Board, call: Call, options: Options) -> Plan:
     """The job, for the command line and Python alike."""
     settings = call.settings()
     bench = Bench(options.frequency, options.noise)
-    from ...jobs.predicting.coupon_designs import limits_of  # loads JAX
-    from ...jobs.predicting.plan import plan_coupon  # loads JAX
-
     limits = limits_of(board, options.min_width, options.max_width, options.max_length)
     return plan_coupon(board, settings, bench, limits if options.recommend else None, options.additions)
 
