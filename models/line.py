@@ -177,7 +177,8 @@ def series_and_shunt(
 ) -> tuple[Array, Array]:
     """Z and Y, each (frequencies, n, n), from K0 and the static C/ε0. An open line adds its modal dispersion."""
     series = series_impedance(layout, tables, excess, adjustment)
-    if (layout.kind, layout.traces) in FORMULAS:
+    is_switched_off = namespace(adjustment.dispersion) is np and not np.any(adjustment.dispersion)
+    if (layout.kind, layout.traces) in FORMULAS and not is_switched_off:
         line = _open_line(layout, tables, permittivities, adjustment)
         series, static = with_dispersion(line, tables.frequency, series, static, adjustment.dispersion)
     return series, per_matrix(2j * np.pi * EPS0 * tables.frequency) * static
