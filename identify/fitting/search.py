@@ -183,7 +183,7 @@ class _StageSearch:
                     break
                 self.problem = nearer
             self._weigh(self.stage, needed, candidates[0])
-            near = candidates[0].score + _FAR_BEHIND
+            near = -np.inf if self.is_trial else candidates[0].score + _FAR_BEHIND
             refits = [self._refitted(one, EXACT if one.score < near else self.first_tolerance) for one in candidates]
             candidates = _distinct(self.problem, refits)
             up_to_date = True
