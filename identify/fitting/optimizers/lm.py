@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..derivatives import linearisation
+from ..residuals import residuals
 from . import Objective, Solution
 
 _NEAR_ENOUGH = 5e-3  # of a poor fit's χ², still to gain
@@ -25,6 +26,7 @@ def minimise(objective: Objective, start: np.ndarray, max_steps: int) -> Solutio
     evaluate = linearisation(objective.structure, objective.data, free)
     lower, upper, is_log = objective.lower[free], objective.upper[free], objective.data.is_log[free]
     x, rows, damping, better = start, evaluate(start), 0.1, True
+    has_failed = False
     history = [float(cost := rows[0] @ rows[0])]
     while np.isfinite(rows).all():
         gradient = rows[1:] @ rows[0]
@@ -44,10 +46,15 @@ def minimise(objective: Objective, start: np.ndarray, max_steps: int) -> Solutio
         trial = x.copy()
         # A factor of e at a time keeps the steps out of flat corners.
         trial[free] = np.clip(x[free] + change / abs(change[is_log]).max(initial=1.0), lower, upper)
-        taken, tried = (trial - x)[free], evaluate(trial)
-        promised, trial_cost = max(-2 * gradient @ taken - taken @ normal @ taken, 1e-300), tried[0] @ tried[0]
+        # Failures come in runs, and a step that fails needs no derivatives.
+        tried = None if has_failed else evaluate(trial)
+        values = residuals(objective.structure, trial, objective.data) if tried is None else tried[0]
+        taken, trial_cost = (trial - x)[free], values @ values
+        promised = max(-2 * gradient @ taken - taken @ normal @ taken, 1e-300)
         damping = max(damping * _damping_factor((cost - trial_cost) / promised), 1e-9)
         if better := trial_cost < cost:
-            x, rows, cost = trial, tried, trial_cost
+            x, rows, cost = trial, evaluate(trial) if tried is None else tried, trial_cost
+        else:
+            has_failed = True
         history.append(float(cost))
     return Solution(x, rows[0], False, len(history), history)
