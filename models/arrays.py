@@ -69,7 +69,7 @@ def interpolate(table: Array, position: Array) -> Array:
     A table that differs from case to case is (..., 1, entries).
     """
     xp, entries = namespace(table, position), table.shape[-1]
-    position = xp.clip(position, 1, entries - 2.000001)
+    position = xp.minimum(xp.maximum(position, 1), entries - 2.000001)
     index = xp.floor(position)
     t = position - index
     before, start, end, after = (table[..., shift : entries - 3 + shift] for shift in range(4))

@@ -64,13 +64,18 @@ def with_extra_poles(formula: Callable[[Array], Array], frequency: Array, deviat
 
     Each departure is a Debye pole. Dk and Df at 1 GHz stay those of the formula.
     """
-    strengths = {pole: -2 * share * formula(pole).imag for pole, share in deviations.items()}
+    poles = np.array(list(deviations))
+    plain = formula(np.append(poles, REFERENCE_FREQUENCY))
+    xp, stated = namespace(frequency, plain, *deviations.values()), plain[..., -1:]
+    shares = xp.concatenate(xp.broadcast_arrays(*map(xp.atleast_1d, deviations.values())), axis=-1)
+    strengths = -2 * shares * plain[..., :-1].imag
 
-    def relaxation(f: Array) -> Array:
-        return formula(f) + sum(strength * (pole / (pole + 1j * f)) for pole, strength in strengths.items())
+    def departure(f: Array) -> Array:
+        return (poles / (poles + 1j * xp.atleast_1d(f)[..., None]) @ strengths[..., None])[..., 0]
 
-    stated = formula(REFERENCE_FREQUENCY)
-    return pinned(relaxation, frequency, stated.real, loss_tangent(stated), REFERENCE_FREQUENCY)
+    there = stated + departure(REFERENCE_FREQUENCY)
+    permittivity = stated.real + stated.imag / there.imag * (formula(frequency) + departure(frequency) - there.real)
+    return permittivity if np.ndim(frequency) else permittivity[..., 0]
 
 
 DIELECTRICS: dict[str, Callable[..., Array]] = {

@@ -81,12 +81,14 @@ def _level_excess(
     xp = namespace(frequency, conductivity, table, height, size)
     y = size / skin_depth(frequency, conductivity)
     position = xp.log(y / _Y[0]) / _STEP
-    excess = height * interpolate(table, position)
-    if not index and "finer_roughness" in values:
+    if index or "finer_roughness" not in values:
+        excess = height * interpolate(table, position)
+    else:
         # Scaled so, the loss factor stays positive while the two departures are above −0.5 and −0.4.
         finer, coarser = height * values["finer_roughness"], height / (1 + height) * values["coarser_roughness"]
-        for own_height, scale in ((finer, _FINER), (coarser, _COARSER)):
-            excess = excess + own_height * interpolate(table, position + np.log(scale) / _STEP)
+        shifts = np.log([1.0, _FINER, _COARSER]).reshape(3, *[1] * max(np.ndim(position), table.ndim - 1)) / _STEP
+        as_stated, when_finer, when_coarser = interpolate(table, position + shifts)
+        excess = height * as_stated + finer * when_finer + coarser * when_coarser
     if level.model == GRADIENT and causal:
         excess = excess + (1 + 1j) * y * (gradient.electric_plane(size, conductivity) - gradient.USUAL_PLANE)
     return excess
