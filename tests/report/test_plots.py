@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gmsfit.identify.base.numbers import per_cent
 from gmsfit.identify.report.figures.page_data import plot_data
-from gmsfit.identify.report.figures.pictures import draw, picture, plot_style
+from gmsfit.identify.report.figures.pictures import draw, encoded, picture, plot_style
 from gmsfit.identify.report.figures.plots import Curve, Panel, Plot
 from gmsfit.identify.report.pages import page
 from gmsfit.identify.report.text import figures
@@ -142,3 +142,14 @@ def test_shares_have_no_exponent(share, text):
 def test_intervals_have_no_exponent():
     assert figures(0.00002, 0.00001, 0.003) == ("0.0000200", "0.0000100 to 0.00300")
     assert figures(1234.0, 100, 5000) == ("1234", "100 to 5000")
+
+
+@pytest.mark.parametrize("form", ["png", "svg"])
+def test_a_picture_keeps_nothing_of_the_one_before(form):
+    curves, names = [Curve(np.array([1.0, 900.0]), np.array([1.0, 300.0]), RED, legend="a")], [(1, "one"), (200, "two")]
+    kinds = [{}, {"log_x": True}, {"to_scale": True}, {"own_legend": True}, {"x_ticks": names}, {"y_ticks": names}]
+    plots = [Plot([Panel("y", curves, **kind)] * (1 + number % 2), 2) for number, kind in enumerate(kinds)]
+    forwards = [picture(plot, form) for plot in plots]
+    assert [picture(plot, form) for plot in reversed(plots)] == forwards[::-1]
+    with plot_style():
+        assert [encoded(draw(plot, Figure()), form) for plot in plots] == forwards
