@@ -1,4 +1,3 @@
-import gc
 import os
 import shutil
 import tempfile
@@ -12,11 +11,13 @@ os.environ.update(GMSFIT_DEBUG="1", MLFLOW_DISABLE_TELEMETRY="true", DO_NOT_TRAC
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 # As the command tunes its own process. The workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-gc.set_threshold(100_000, 20, 20)
 
+from gmsfit.identify.base.processes import tune_this_process  # noqa: E402
 from gmsfit.identify.commands.main import main  # noqa: E402
 from quick import QuickRun  # noqa: E402
 from support import THREE_WIDTHS, Outcome, fitted, released_copy, simulated  # noqa: E402
+
+tune_this_process()
 
 
 def pytest_addoption(parser):

@@ -11,6 +11,7 @@ from types import ModuleType
 
 from ..base.claims import holding_claims
 from ..base.errors import InputError, log
+from ..base.processes import tune_this_process
 from ..base.version import __version__
 from ..report.warning_text import WithoutRepeats
 
@@ -103,7 +104,7 @@ def main(arguments: Sequence[str]) -> int:
 
 def run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small for threads to pay
-    gc.set_threshold(100_000, 20, 20)  # the default spends a fifth of start-up scanning freshly imported modules
+    tune_this_process()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
     status = main(sys.argv[1:])

@@ -8,7 +8,8 @@ from ..assumptions.scenarios import choose_scenario
 from ..assumptions.settings import Settings, validated
 from ..board.board import Board
 from ..gms.extraction import extract_board
-from ..tracking.recorder import track
+from ..report.figures.painter import PAINTER
+from ..tracking.recorder import RECORDER, track
 from .identification import identify
 from .predicting.sizing import with_target_sizes
 from .results.result import Result
@@ -20,6 +21,14 @@ def fit_board(board: Board, config: Mapping[str, Any]) -> Result:
     board = with_target_sizes(board.narrowed(settings.band, settings.lines))
     choose_scenario(board, settings)
     return identify(extract_board(board), config)
+
+
+def prepare_to_keep(config: Mapping[str, Any]) -> None:
+    """Call this before a fit that will be kept. It only saves time."""
+    if config["tracking"]["enabled"]:
+        RECORDER.start()
+    if config["report"]["enabled"]:
+        PAINTER.start()
 
 
 def keep(result: Result, folder: Path, tags: Mapping[str, str] | None = None) -> None:

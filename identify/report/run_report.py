@@ -1,7 +1,7 @@
-"""report.html and its pictures."""
+"""report.html, and the plots in it."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any
 
 import yaml
 
@@ -15,8 +15,6 @@ from .figures import model_figures
 from .figures.plots import Plot
 from .figures.run_figures import FitCurves, fit_plot, tdr_plot
 from .pages import page
-
-Pictures = Literal["png", "svg"]
 
 
 def run_plots(record: Record, curves: FitCurves | None, extraction: Extraction | None) -> dict[str, Plot]:
@@ -57,7 +55,7 @@ def _as_yaml(content: dict[str, Any]) -> str:
     return yaml.dump(content, Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
 
 
-def run_report(record: Record, plots: dict[str, Plot], uses: Sequence[Any], pictures: Pictures | None) -> Files:
+def run_report(record: Record, plots: dict[str, Plot], uses: Sequence[Any]) -> Files:
     """`uses` are the rows of "Use this model" in the page."""
     budgets = {
         text.finding_name(name, one): _budget_table(one) for name, one in text.findings(record).items() if one.budget
@@ -75,11 +73,7 @@ def run_report(record: Record, plots: dict[str, Plot], uses: Sequence[Any], pict
         board=_as_yaml(record.board.description),
         config=_as_yaml(record.config),
     )
-    if pictures is None:
-        return {"report.html": html}
-    from .figures.pictures import picture  # loads Matplotlib
-
-    return {**{f"{name}.{pictures}": picture(plot, pictures) for name, plot in plots.items()}, "report.html": html}
+    return {"report.html": html}
 
 
 def notebook_view(record: Record) -> str:

@@ -91,7 +91,9 @@ def test_the_jacobian_is_the_slope_of_the_residuals(with_points, override):
     ids=["pair", "masked pair", "coplanar"],
 )
 def test_each_kind_of_line_has_its_slopes(tmp_path, line):
-    assert_is_the_slope(*objective_of(simulated(tmp_path, {"materials": {"mask": {"dk": 3.8, "df": 0.02}}, "lines": [line]})))
+    assert_is_the_slope(
+        *objective_of(simulated(tmp_path, {"materials": {"mask": {"dk": 3.8, "df": 0.02}}, "lines": [line]}))
+    )
 
 
 def test_some_columns_are_those_of_the_whole_jacobian(with_points):

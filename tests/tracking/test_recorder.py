@@ -13,7 +13,7 @@ from support import RELEASED
 PROGRAM = """
 import pathlib, sys, gmsfit
 from gmsfit.identify.tracking import recorder
-recorder.expect_run({"tracking": {"enabled": True}})
+recorder.RECORDER.start()
 %s
 record = recorder.track(pathlib.Path("run"), ["gamma.csv"], gmsfit.load_result("run").record, "é", {"a": "b"})
 print(record.mlflow_run_id, "mlflow" in sys.modules)
@@ -41,7 +41,7 @@ def test_its_warning_reaches_the_user():
 
 
 def test_run_is_logged_even_if_that_process_dies():
-    run_id, loaded, _ = tracked("recorder._waiting[0].kill()")
+    run_id, loaded, _ = tracked("recorder.RECORDER.process.kill()")
     assert loaded == "True" and gmsfit.load_result("run").data["mlflow_run_id"] == run_id
 
 

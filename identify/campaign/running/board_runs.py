@@ -85,7 +85,7 @@ def _reads_the_same(record: Record, extraction: Extraction) -> bool:
 def _report(record: Record, curves: FitCurves | None, extraction: Extraction) -> Files:
     from ...report.run_report import run_plots, run_report  # loads Jinja
 
-    return run_report(record, run_plots(record, curves, extraction), ways_to_use(record), pictures=None)
+    return run_report(record, run_plots(record, curves, extraction), ways_to_use(record))
 
 
 def kept_run(

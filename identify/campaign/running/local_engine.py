@@ -1,6 +1,5 @@
 """Fits on this machine, in joblib's worker processes. Outcomes come as they finish."""
 
-import gc
 import os
 import threading
 import time
@@ -13,6 +12,7 @@ import joblib
 from joblib.externals.loky import ProcessPoolExecutor
 
 from ...base.errors import log
+from ...base.processes import tune_this_process
 from .task import ATTEMPTS, DEAD_WORKER, Outcome, Task, passing_failure
 from .worker import perform
 
@@ -21,7 +21,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 def _start_worker(parent: int) -> None:
     """Tune a worker as the command is tuned, and end it if its parent is killed before it can do so."""
-    gc.set_threshold(100_000, 20, 20)
+    tune_this_process()
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -4,9 +4,8 @@ With assume=ideal, the board is exactly what its file says."""
 
 from ...board.board import load_board
 from ...jobs.demo import TRUE_OVERRIDES, demo_board, found_against_true
-from ...jobs.fit import fit_board
+from ...jobs.fit import fit_board, prepare_to_keep
 from ...report.text import aligned
-from ...tracking.recorder import expect_run
 from ..call import Call, Writes
 from .fit import finish
 
@@ -17,7 +16,7 @@ Options = Writes
 def run(call: Call, options: Writes) -> None:
     folder = options.folder("demo")
     config = call.config()
-    expect_run(config)
+    prepare_to_keep(config)
     assume = call.settings().assume
     effects = "" if assume.is_ideal else ", with a factory's departures from an ideal board"
     print(

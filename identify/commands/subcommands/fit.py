@@ -6,10 +6,9 @@ from pydantic import Field
 
 from ...base.errors import InputError
 from ...board.board import load_board
-from ...jobs.fit import fit_board, keep
+from ...jobs.fit import fit_board, keep, prepare_to_keep
 from ...jobs.register import check_names, register_model
 from ...jobs.results.result import Result
-from ...tracking.recorder import expect_run
 from ..call import Call, Writes
 from ..multirun import run_sweep
 
@@ -42,7 +41,7 @@ def run(call: Call, options: Options) -> int:
     if options.register_as:
         check_names(name, alias or None)
     config = call.config()
-    expect_run(config)
+    prepare_to_keep(config)
     result = fit_board(board, config)
     finish(result, folder)
     if options.register_as:

@@ -6,8 +6,8 @@ from pydantic import Field
 
 from ...base.errors import InputError
 from ...base.numbers import per_cent
+from ...jobs.fit import prepare_to_keep
 from ...jobs.repeat import prepare_repeat
-from ...tracking.recorder import expect_run
 from ..call import Call, Writes
 from .fit import finish
 
@@ -29,7 +29,7 @@ def run(call: Call, options: Options) -> None:
         if not override.startswith(allowed) and override != f"assume={repeat.earlier.assume}":
             raise InputError(f"a repeat keeps the recorded config, so {override} cannot apply. Use `gmsfit fit`.")
     folder = options.folder(repeat.board.name)
-    expect_run(repeat.config)
+    prepare_to_keep(repeat.config)
     result = repeat.fit()
     finish(result, folder, repeat.tags)
     print(f"The values differ from the recorded run's by at most {per_cent(repeat.largest_shift(result))}.")

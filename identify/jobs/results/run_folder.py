@@ -1,7 +1,6 @@
 """The files of a run, made in memory so that any process can write them."""
 
 from collections.abc import Mapping
-from typing import Literal
 
 import numpy as np
 import yaml
@@ -10,6 +9,7 @@ from ...base.output import Files, json_text, records_text
 from ...export.guide import ways_to_use
 from ...gms.extraction import Extraction
 from ...record import RESULT_FILE, Record
+from ...report.figures.painter import Form, begin_pictures
 from ...report.figures.run_figures import FitCurves
 from .gamma_file import GAMMA_FILE, gamma_table
 
@@ -20,7 +20,7 @@ def render(
     modelled: Mapping[str, np.ndarray],
     report: bool,
     adjusted: Mapping[str, np.ndarray] | None = None,
-    pictures: Literal["png", "svg"] = "png",
+    pictures: Form = "png",
 ) -> Files:
     """result.json comes last, so a folder that holds it is whole."""
     files: Files = {"config.yaml": yaml.safe_dump(record.config, sort_keys=False)}
@@ -34,5 +34,8 @@ def render(
     if report:
         from ...report.run_report import run_plots, run_report  # loads Jinja
 
-        files |= run_report(record, run_plots(record, curves, extraction), ways_to_use(record), pictures)
+        plots = run_plots(record, curves, extraction)
+        painted = begin_pictures(plots, pictures)
+        page = run_report(record, plots, ways_to_use(record))
+        files |= painted() | page
     return files | {RESULT_FILE: json_text(record.to_dict())}
