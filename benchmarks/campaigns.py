@@ -100,7 +100,7 @@ def lot_of(coupons: int) -> str:
 
 
 def lots() -> None:
-    run(lot_of(4), *QUIET)  # compiles the fit
+    run(lot_of(4), *QUIET)  # solves the sections
     small, large, quick = run(lot_of(8)), run(lot_of(24)), run(lot_of(200), "fit=false")
     for name in ("seconds", "processor_seconds"):
         of_8, of_24, of_quick = (getattr(cost, name) for cost in (small, large, quick))

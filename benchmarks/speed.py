@@ -29,8 +29,8 @@ from gmsfit.identify.assumptions.settings import Settings, validated
 from gmsfit.identify.base.errors import Notices
 from gmsfit.identify.commands.config import composed
 from gmsfit.identify.commands.main import main as gmsfit_main
-from gmsfit.identify.fitting import residuals
 from gmsfit.identify.fitting.problem import build_problem
+from gmsfit.identify.fitting.residuals import residuals
 from gmsfit.identify.fitting.search import Search, run_scenario
 from gmsfit.models.constants import COPPER, MU0
 from gmsfit.models.copper import conductors
@@ -46,6 +46,7 @@ ROOT, FIRST_RELEASE, LAST_RELEASE = Path(__file__).resolve().parents[1], "3e3eb5
 BOARDS = ROOT.parent / "shared" / "boards"
 MICROSTRIP, THREE_WIDTHS = BOARDS / "measured" / "fr4-microstrip", BOARDS / "simulated" / "three-widths"
 AS_BUILT = ("three-widths-1", "three-widths-2", "pair-1", "pair-2", "masked", "masked dispersion=none")
+DESIGNED = ("three-widths-1", "pair-1", "masked")
 QUIET = ("tracking=none", "report=none")
 _FOLDERS = (f"out=out{number}" for number in itertools.count())
 OPTIONS = argparse.Namespace()  # of the command line
@@ -160,20 +161,11 @@ def _search(*overrides: str) -> tuple[float, Search]:
 def _in_numpy(search: Search) -> Callable[[np.ndarray], np.ndarray]:
     """The residuals of the best fit's objective, as a function of its free coordinates."""
     problem, objective = search.problem, search.candidates[0].stages[0].objective
-    data, structure = objective.data, problem.structure
-    channels = [one._replace(weight=weight) for one, weight in zip(problem.channel_data, data.weight)]
 
     def of_free(z: np.ndarray) -> np.ndarray:
         x = problem.prior_mean.copy()
         x[objective.free] = z
-        rows = []
-        for one in channels:
-            inputs = residuals.channel_inputs(structure, x, data, one)
-            found = residuals.modelled(structure, problem.layouts[0], inputs, data.curves, one)
-            rows.append(residuals.channel_residuals(structure, one, *found))
-        whitened = residuals.whitened(np.concatenate(rows), data.whitening)
-        of_points = residuals.point_residuals(structure, inputs, *data.points()) if data.points()[1].size else []
-        return np.concatenate([whitened, of_points, residuals.prior_residuals(x, data)])
+        return residuals(problem.structure, x, objective.data)
 
     return of_free
 
@@ -232,8 +224,9 @@ def whole_process() -> None:
     now.run("fit", MICROSTRIP)  # makes the MLflow store
     cold, script = in_turns(partial(now.cold, "fit", MICROSTRIP), lambda: process(peer_script.__file__, MICROSTRIP), 4)
     report("fr4-microstrip, cold : the scikit-rf script", cold, script, "at most 0.5")
-    warm = timed(partial(now.run, "fit", MICROSTRIP), 4)[0]
+    warm, script = in_turns(partial(now.run, "fit", MICROSTRIP), partial(process, peer_script.__file__, MICROSTRIP), 3)
     report("fr4-microstrip, warm : the scikit-rf script", warm, script, "at most 0.25")
+    report("Importing MLflow alone : the scikit-rf script", timed(partial(process, "-c", "import mlflow"))[0], script)
     bare = ("fit", MICROSTRIP, "scenario=s1", *QUIET)  # the script's own work
     cold = timed(partial(now.cold, *bare), 4)[0]
     report("fit, s1, cold, no tracking or report : the scikit-rf script", cold, script, "at most 0.7")
@@ -296,12 +289,17 @@ def _line(name: str, width: int, foil: str | None = None, **sizes: str) -> dict[
 def prediction() -> None:
     """Of a design that neither version has solved, each from its own fit."""
     versions = {"now": Version.of(), "then": Version.of(LAST_RELEASE)}
-    for name, version in versions.items():
-        version.run("fit", BOARDS / "as-built" / AS_BUILT[0], *QUIET, out=f"model-{name}")
-    for kind, line in (("trace", _line("new", 105)), ("pair", _line("new", 105, spacing="140 um"))):
-        Path("new.yaml").write_text(yaml.safe_dump({"lines": [line]}))
-        both = [one.novelty("simulate", "new.yaml", f"model=model-{name}") for name, one in versions.items()]
-        report(f"A first prediction for a new {kind} : {LAST_RELEASE}", *in_turns(*both, 3), "at most 0.4")
+    Path("trace.yaml").write_text(yaml.safe_dump({"lines": [_line("new", 105)]}))
+    cases = [("a single trace", "three-widths-1", Path("trace.yaml"))]
+    cases += [(f"{name}'s design", name, BOARDS / "as-built" / name / "design.yaml") for name in DESIGNED]
+    for title, board, design in cases:
+        both = []
+        for name, version in versions.items():
+            model = f"model-{name}-{board}-{design.stem}"
+            shutil.rmtree(version.cache, ignore_errors=True)
+            version.run("fit", BOARDS / "as-built" / board, "dispersion=none", *QUIET, out=model)
+            both.append(version.novelty("simulate", design, f"model={model}"))
+        report(f"A first prediction of {title} : {LAST_RELEASE}", *in_turns(*both, 3), "at most 0.4")
 
 
 def _two_foils(folder: str, stated: bool) -> str:
@@ -337,13 +335,11 @@ def campaign() -> None:
     for number in range(40):
         _simulate(f"lab/b{number}", 800 + 10 * number, number)
     command("fit", "lab/b20", *QUIET)
-    one = timed(lambda: command("fit", "lab/b20", *QUIET), 4)[0]
-    report(
-        "A campaign of 40 three-width boards : one warm fit",
-        timed(lambda: command("campaign", "lab", *QUIET))[0],
-        one,
-        "at most 4",
-    )
+    for title, words, target in (("", (), "at most 4"), (", measured but not fitted", ("fit=false",), "")):
+        times = in_turns(
+            partial(command, "campaign", "lab", *QUIET, *words), partial(command, "fit", "lab/b20", *QUIET), 3
+        )
+        report(f"40 three-width boards{title} : one warm fit", *times, target)
 
 
 def points() -> None:
