@@ -91,7 +91,7 @@ def _predicted(assessment: Assessment, frequency: np.ndarray, unexplained: np.nd
 
     for one in (assessment, *assessment.alternatives):
         if one.problem not in objectives:
-            objectives[one.problem] = gamma_objective(one.problem, one.candidate.stages[-1].weighting.own, frequency)
+            objectives[one.problem] = gamma_objective(one.problem, frequency)
         objective = for_model(one.problem, objectives[one.problem], one.candidate.model)
         uncertain = np.flatnonzero(one.spread.half_widths)
         values, jacobian = linearise(objective, one.candidate.x, uncertain)

@@ -91,9 +91,10 @@ def for_model(problem: Problem, objective: Objective, model: str, free: np.ndarr
     return replace(objective, data=data, free=free)
 
 
-def gamma_objective(problem: Problem, own: OwnErrors, frequency: np.ndarray) -> Objective:
+def gamma_objective(problem: Problem, frequency: np.ndarray) -> Objective:
     """Its residuals are each channel's model as handed over: α and β at BINS frequencies, and the impedance."""
-    objective = weighted_objective(problem, EVERYTHING, Weighting(NO_FLOORS, own.nothing()))
+    none = OwnErrors(np.zeros((0, len(problem.channels), 2, BINS)), [])
+    objective = weighted_objective(problem, EVERYTHING, Weighting(NO_FLOORS, none))
     frequency = np.append(frequency, REFERENCE_FREQUENCY)
     channel_data = [
         problem.as_handed_over(number)._replace(

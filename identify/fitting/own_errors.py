@@ -57,10 +57,6 @@ class OwnErrors:
     shapes: np.ndarray  # (effects, channels, 2, bins): U, the change in α and β for one standard deviation
     sources: list[str]
 
-    def nothing(self) -> "OwnErrors":
-        """Of the same shape, so that the same compiled code serves."""
-        return OwnErrors(np.zeros_like(self.shapes), self.sources)
-
 
 def _gains(channel: Channel) -> tuple[float, float]:
     """The error of γ, from independent errors in the coupons: relative ones in their γ, and ones in their launches."""
