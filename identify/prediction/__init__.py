@@ -1,1 +1,1 @@
-"""An identified or stated model on any line. It needs no compiler."""
+"""An identified or stated model on any line."""
