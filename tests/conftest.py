@@ -21,7 +21,7 @@ tune_this_process()
 
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="only the tests that need no compiler, solver or server")
+    parser.addoption("--quick", action="store_true", help="only the tests that need no fit, solver or server")
 
 
 def pytest_configure(config):

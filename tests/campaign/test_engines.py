@@ -25,7 +25,7 @@ from support import QUIET, command, in_a_process, read_csv
 
 pytestmark = pytest.mark.slow
 needs_ray = pytest.mark.skipif(not importlib.util.find_spec("ray"), reason="needs gmsfit[ray]")
-PLAIN = (*QUIET, "assume=ideal")  # quick to compile, and exact on these boards
+PLAIN = (*QUIET, "assume=ideal")  # quick, and exact on these boards
 NAMESPACE = ["unshare", "--map-root-user", "--net"]
 
 

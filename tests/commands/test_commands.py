@@ -106,10 +106,17 @@ def test_help_and_board_errors_load_neither_jax_nor_mlflow(tmp_path):
         assert not re.search(r"\| +(jax|mlflow)$", done.stderr, re.MULTILINE)
 
 
+def test_a_fit_leaves_the_slow_libraries_to_second_processes(tmp_path):
+    board = simulated(tmp_path / "board", ONE_WIDTH)
+    done = in_a_process("fit", board, "scenario=s1", "out=run", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert done.returncode == 0 and not re.search(r"\| +(jax|mlflow|matplotlib)$", done.stderr, re.MULTILINE)
+    assert Path("run/fit.png").stat().st_size > 10_000 and gmsfit.load_result("run").record.mlflow_run_id
+
+
 def test_cache_is_shared_by_concurrent_runs_and_survives_damage(tmp_path):
     board, cache = simulated(tmp_path / "board", ONE_WIDTH), tmp_path / "cache"
     arguments, environment = (
-        ["fit", board, "scenario=s1", "assume=ideal", *QUIET],
+        ["fit", board, "scenario=s1", "assume=ideal", "optimizer=pattern", *QUIET],  # which compiles
         os.environ | {"GMSFIT_CACHE": str(cache)},
     )
     command = [sys.executable, "-m", "gmsfit", *map(str, arguments)]

@@ -187,7 +187,7 @@ def test_a_plane_that_is_not_there_is_named_as_the_cure(tmp_path):
     simulated(tmp_path, board(section), *overrides, truth={"dk": 4.5, "df": 0.01}, sweep=(1e8, 2e10, 100))
     assert fitted(tmp_path, *overrides).parameters["dk"]["value"] == pytest.approx(4.5, rel=0.002)
 
-    # A whole fit with the plane would compile a second model, and add nothing.
+    # A whole fit with the plane would add nothing.
     backed, settings = load_board(board(section | {"planes": None})), validated(Settings, composed(overrides))
     extraction = gmsfit.extract(write_board(tmp_path, backed.written))
     assert ["`planes: []`" in one.message for one in extraction.warnings if one.code == "impedance_mismatch"] == [True]

@@ -99,16 +99,17 @@ def test_a_log_axis_of_many_decades_starts_at_its_first_point():
     assert Panel("empty", log_x=True).axis_ranges()[0][0] > 0
 
 
-def test_a_picture_keeps_nothing_of_the_one_before():
-    x = np.array([1.0, 2, 30])
-
-    def plot(title, curve, **options):
-        return Plot([Panel(title, [curve], own_legend=own, **options) for own in (False, True)], 2)
-
-    plain = plot("plain", Curve(x, x, RED))
-    first = picture(plain)
-    picture(plot("other", Curve(x / 7, -x, RED, "line", "a", "a", -2 * x, x), measured=(1, 2))._replace(row_height=500))
-    assert picture(plain) == first
+@pytest.mark.parametrize("form", ["png", "svg"])
+def test_a_picture_keeps_nothing_of_the_one_before(form):
+    x, names = np.array([1.0, 2, 900]), [(1, "one"), (200, "two")]
+    plain, banded = Curve(x, x, RED), Curve(x / 7, -x, RED, "line", "a", "a", -2 * x, x)
+    kinds = [{"log_x": True}, {"to_scale": True}, {"own_legend": True}, {"x_ticks": names}, {"y_ticks": names}]
+    plots = [Plot([Panel("other", [banded], measured=(1, 2))] * 2, 2, row_height=500)]
+    plots += [Plot([Panel("y", [banded if number % 2 else plain], **kind)], 2) for number, kind in enumerate(kinds)]
+    with plot_style():
+        on_new_axes = [encoded(draw(plot, Figure()), form) for plot in plots]
+    assert [picture(plot, form) for plot in plots] == on_new_axes
+    assert [picture(plot, form) for plot in reversed(plots)] == on_new_axes[::-1]
 
 
 def awkward_plots():
@@ -142,14 +143,3 @@ def test_shares_have_no_exponent(share, text):
 def test_intervals_have_no_exponent():
     assert figures(0.00002, 0.00001, 0.003) == ("0.0000200", "0.0000100 to 0.00300")
     assert figures(1234.0, 100, 5000) == ("1234", "100 to 5000")
-
-
-@pytest.mark.parametrize("form", ["png", "svg"])
-def test_a_picture_keeps_nothing_of_the_one_before(form):
-    curves, names = [Curve(np.array([1.0, 900.0]), np.array([1.0, 300.0]), RED, legend="a")], [(1, "one"), (200, "two")]
-    kinds = [{}, {"log_x": True}, {"to_scale": True}, {"own_legend": True}, {"x_ticks": names}, {"y_ticks": names}]
-    plots = [Plot([Panel("y", curves, **kind)] * (1 + number % 2), 2) for number, kind in enumerate(kinds)]
-    forwards = [picture(plot, form) for plot in plots]
-    assert [picture(plot, form) for plot in reversed(plots)] == forwards[::-1]
-    with plot_style():
-        assert [encoded(draw(plot, Figure()), form) for plot in plots] == forwards
