@@ -4,6 +4,8 @@ With the conductors' voltages eliminated, the vector potential obeys (K + s·μ0
 symmetric, so a few solves at real s span the solution at every frequency, and projecting keeps it passive.
 """
 
+from concurrent.futures import Executor
+
 import numpy as np
 
 from ..constants import COPPER, MU0
@@ -36,11 +38,11 @@ class EddyCurrents:
         averages = scatter(self.mesh, weights @ SHAPE) / conductances
         return quadrature.stiffness(), quadrature.mass(self.conductivity), averages, conductances
 
-    def basis(self, quadrature: Quadrature) -> np.ndarray:
+    def basis(self, quadrature: Quadrature, threads: Executor) -> np.ndarray:
         stiffness, mass, averages, conductances = self.matrices(quadrature)
         system = BandedSystem(self.mesh, self.fixed)
-        vectors = []
-        for shift in SHIFTS:
+
+        def chain_at(shift: float) -> np.ndarray:
             scale = 2 * np.pi * shift * MU0 * COPPER
             solve = system.factorise(stiffness + scale * mass)
             # Each conductor's mean is free of eddy currents: a low-rank update, by Woodbury's identity.
@@ -55,8 +57,9 @@ class EddyCurrents:
                     block = block - earlier @ (earlier.T @ block)
                 block = np.linalg.qr(block)[0]
                 chain.append(block)
-            vectors += chain
-        return np.linalg.qr(np.hstack(vectors))[0]
+            return np.hstack(chain)
+
+        return np.linalg.qr(np.hstack(list(threads.map(chain_at, SHIFTS))))[0]
 
     def sample(self, basis: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
         """The basis at the Gauss points, which no change of size alters: its slopes, and its values in metal."""

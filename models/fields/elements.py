@@ -6,8 +6,8 @@ The mesh is structured, so a general assembler and a sparse LU would spend most 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
 
+from .banded import factorised
 from .mesh import Mesh
 
 _POINTS = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
@@ -111,7 +111,7 @@ class BandedSystem:
         shares = to_rim * compliance
         on_rims = matrices[:, 9 * _RIM[_PAIRS[0]] + _RIM[_PAIRS[1]]] - shares[:, _PAIRS[0]] * to_rim[:, _PAIRS[1]]
         band = np.bincount(self._places, on_rims.ravel()[self._entries], self._shape[0] * self._shape[1])
-        factor = cholesky_banded(band.reshape(self._shape).T, overwrite_ab=True, lower=True, check_finite=False)
+        solve_band = factorised(band.reshape(self._shape))
 
         def solve(load: np.ndarray) -> np.ndarray:
             on_middles, field = load[self._middles], np.zeros(load.shape)
@@ -119,7 +119,7 @@ class BandedSystem:
                 np.bincount(self._rims.ravel(), (shares * one[:, None]).ravel(), len(load)) for one in on_middles.T
             ]
             left = (load - np.transpose(passed))[self._in_band]
-            field[self._in_band] = cho_solve_banded((factor, True), left, check_finite=False)
+            field[self._in_band] = solve_band(left)
             field[self._middles] = compliance * on_middles - np.einsum("er,erf->ef", shares, field[self._rims])
             return field
 

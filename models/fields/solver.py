@@ -1,6 +1,8 @@
 """From a geometry to its Solution."""
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -13,6 +15,8 @@ from .mesh import Mesh, Symmetry
 from .solution import SIZE_STEP, Solution
 from .static import Electrostatics
 
+_MOST_THREADS = 3  # each holds a factor, of some tens of MB
+
 
 def _with_neighbours(geometry: Geometry) -> list[Geometry]:
     return [geometry, *(geometry.resized({name: size * np.exp(SIZE_STEP)}) for name, size in geometry.sizes.items())]
@@ -20,14 +24,21 @@ def _with_neighbours(geometry: Geometry) -> list[Geometry]:
 
 def _solved_for(mesh: Mesh, symmetry: Symmetry, sections: list[Geometry], quadratures: list[Quadrature]) -> Solution:
     statics, eddy = Electrostatics(mesh, symmetry), EddyCurrents(mesh, symmetry)
-    vacuums = statics.vacuum_potentials(quadratures)
-    corrections, sampled = statics.corrections(quadratures[0], vacuums[0]), eddy.sample(eddy.basis(quadratures[0]))
-    rows = []
-    for section, quadrature, vacuum in zip(sections, quadratures, vacuums):
+
+    def static_fields() -> tuple[list[np.ndarray], np.ndarray]:
+        vacuums = statics.vacuum_potentials(quadratures)
+        return vacuums, statics.corrections(quadratures[0], vacuums[0])
+
+    def summary(section: Geometry, quadrature: Quadrature, vacuum: np.ndarray) -> Solution:
         energies, weave_energies = statics.energies(quadrature, np.hstack([vacuum, corrections]))
         inverse_widths = statics.inverse_widths(quadrature, vacuum, section)
-        rows.append((energies, inverse_widths, *eddy.network(quadrature, sampled), weave_energies))
-    return Solution(*(np.array(column) for column in zip(*rows)))
+        return Solution(energies, inverse_widths, *eddy.network(quadrature, sampled), weave_energies)
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+        static = threads.submit(static_fields)
+        sampled = eddy.sample(eddy.basis(quadratures[0], threads))
+        vacuums, corrections = static.result()
+        return Solution(*map(np.array, zip(*threads.map(summary, sections, quadratures, vacuums))))
 
 
 def _joined_impedances(parts: Sequence[np.ndarray], patterns: list[np.ndarray]) -> np.ndarray:
@@ -44,7 +55,7 @@ def _joined_energies(parts: Sequence[np.ndarray], patterns: list[np.ndarray]) ->
     return np.sum([amount.T @ part @ amount for part, amount in zip(parts, amounts)], axis=0)
 
 
-@threadpool_limits.wrap(limits=1)  # threads slow matrices this small
+@threadpool_limits.wrap(limits=1)  # BLAS's own threads slow matrices this small
 def solve(geometry: Geometry) -> Solution:
     """Solve a cross-section, and its neighbours in each size on the same mesh and basis."""
     mesh, sections = Mesh(geometry), _with_neighbours(geometry)
