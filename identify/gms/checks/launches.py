@@ -8,7 +8,7 @@ import numpy as np
 from ...base.errors import band_text, log
 from ..alarms import Alarms
 from ..robust import running_maximum, spread
-from ..tdr import Delays, even_grid, resolved_stretches
+from ..tdr import Delays, coupon_delays, even_grid, resolved_stretches
 
 MOST_LAUNCH_DIFFERENCE = 0.05  # in reflection, averaged over the band
 _MOST_MATING = 25e-15 * 50  # seconds: the capacitance by which sound connectors may differ, times their impedance
@@ -125,11 +125,29 @@ def differences(
     return found
 
 
-def check_launches(names: list[str], frequency: np.ndarray, s: np.ndarray, delays: Delays, alarms: Alarms) -> None:
-    """Compare each of the 2-ports (coupons, frequencies, 2, 2) with the next longer one."""
-    for index in range(len(s) - 1):
-        ends = differences(frequency, s[index], s[index + 1], delays.line[index : index + 2], delays.launches)
-        for port, end in enumerate(ends):
+class Launches:
+    """One mode's 2-ports (coupons, frequencies, 2, 2), shortest first. Several checks ask for the same differences."""
+
+    def __init__(self, frequency: np.ndarray, s: np.ndarray, sizes: np.ndarray) -> None:
+        self.frequency, self.s, self.delays = frequency, s, coupon_delays(frequency, s, sizes)
+        self._of_neighbours: dict[int, list[Difference]] = {}  # all pairs of many dense sweeps would fill the memory
+
+    def between(self, short: int, long: int, turned: bool = False) -> list[Difference]:
+        """`turned` takes the longer coupon from its other end."""
+        are_neighbours = long == short + 1 and not turned
+        if are_neighbours and short in self._of_neighbours:
+            return self._of_neighbours[short]
+        longer = self.s[long, :, ::-1, ::-1] if turned else self.s[long]
+        ends = differences(self.frequency, self.s[short], longer, self.delays.line[[short, long]], self.delays.launches)
+        if are_neighbours:
+            self._of_neighbours[short] = ends
+        return ends
+
+
+def check_launches(names: list[str], launches: Launches, alarms: Alarms) -> None:
+    """Compare each coupon with the next longer one."""
+    for index in range(len(names) - 1):
+        for port, end in enumerate(launches.between(index, index + 1)):
             peak = int(abs(end.response).argmax())
             if abs(end.response[peak]) > end.allowed:
                 alarms.fault(
@@ -138,7 +156,7 @@ def check_launches(names: list[str], frequency: np.ndarray, s: np.ndarray, delay
                     f"{abs(end.response[peak]):.2f} {band_text(end.frequency)}, {max(end.time[peak], 0) * 1e12:.0f} ps "
                     "in. A loose connector or an unlike launch is the likely cause; it does not cancel, so refit it "
                     "and measure again.",
-                    frequency,
+                    launches.frequency,
                 )
 
 
@@ -151,31 +169,28 @@ def _mismatch(ends: list[Difference], delays: Delays) -> tuple[float, float]:
     return float(power), float(noise)
 
 
-def backward_coupons(
-    names: list[str], frequency: np.ndarray, s: np.ndarray, delays: Delays, alarms: Alarms
-) -> list[int]:
-    """Those of the 2-ports whose launches agree with the others' only when their ends are swapped."""
-    backward, sure = [], False
-    for index in range(1, len(s)):
-        lines = delays.line[[0, index]]
-        straight = differences(frequency, s[0], s[index], lines, delays.launches)
+def backward_coupons(names: list[str], launches: Launches, alarms: Alarms) -> list[int]:
+    """Those whose launches agree with the others' only when their ends are swapped."""
+    backward, sure, delays = [], False, launches.delays
+    for index in range(1, len(names)):
+        straight = launches.between(0, index)
         as_given, noise = _mismatch(straight, delays)
         peak = max((abs(end.response).max() for end in straight), default=0.0)
         if as_given <= 30 * noise or peak < _LEAST_ECHO:
             continue
-        turned, _ = _mismatch(differences(frequency, s[0], s[index, :, ::-1, ::-1], lines, delays.launches), delays)
+        turned, _ = _mismatch(launches.between(0, index, turned=True), delays)
         if turned < 0.1 * as_given:
             backward.append(index)
             # Like launches scatter, and now and then agree better turned. That does no harm, and needs no warning.
             exact = straight[0].whole and peak > 0.01 and turned < min(0.005 * as_given + noise, 0.03 * as_given)
             sure |= exact or peak > straight[0].allowed
-    if len(backward) > len(s) / 2:
-        backward = [index for index in range(len(s)) if index not in backward]
+    if len(backward) > len(names) / 2:
+        backward = [index for index in range(len(names)) if index not in backward]
     if backward:
         kept = next(name for index, name in enumerate(names) if index not in backward)
         finding = (
             f"the launches of {', '.join(names[index] for index in backward)} agree with those of {kept} only with "
-            f"the ends swapped, {band_text(frequency)}"
+            f"the ends swapped, {band_text(launches.frequency)}"
         )
         if sure:
             alarms.warn(
@@ -200,11 +215,11 @@ def _rising_power(end: Difference, delays: Delays, top: float) -> float:
     return max(float(rising), 0.0)
 
 
-def launch_difference(frequency: np.ndarray, s: np.ndarray, delays: Delays, top: float) -> float | None:
+def launch_difference(launches: Launches, top: float) -> float | None:
     """The rms difference of two coupons' launch reflections at `top`, both ends in quadrature."""
     powers = []
-    for short, long in combinations(range(len(s))[-_MOST_COMPARED:], 2):
-        ends = differences(frequency, s[short], s[long], delays.line[[short, long]], delays.launches)
+    for short, long in combinations(range(len(launches.s))[-_MOST_COMPARED:], 2):
+        ends = launches.between(short, long)
         if ends and ends[0].whole:
-            powers.append(sum(_rising_power(end, delays, top) for end in ends))
+            powers.append(sum(_rising_power(end, launches.delays, top) for end in ends))
     return float(np.sqrt(np.mean(powers))) if powers else None

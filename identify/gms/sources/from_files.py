@@ -12,14 +12,15 @@ from ...readers.mode_labels import REFERENCES
 from ...readers.sweep import Sweep
 from ..alarms import Alarms
 from ..channel import Channel
-from ..checks import launches, quality
+from ..checks import quality
+from ..checks.launches import Launches, backward_coupons, check_launches, launch_difference
 from ..checks.plausibility import judged
 from ..impedance import measured_impedance
 from ..launch_loss import launch_loss
 from ..multiline import Coupons, combine
 from ..preparing import pairs
 from ..preparing.loading import Evidence, load_sweeps
-from ..tdr import coupon_delays, tdr_traces
+from ..tdr import tdr_traces
 from ..transmission import coupled_transmissions, mixed_mode, two_port_transmissions
 from . import bare_line, one_trace
 
@@ -67,25 +68,30 @@ def _balanced(
     return (mended, True) if all(balanced) else (sweeps, False)
 
 
-def _turned_alike(line: Line, coupons: Coupons, s: np.ndarray, alarms: Alarms) -> np.ndarray:
-    """With any coupon that was measured from its other end turned round."""
+def _launches_of(coupons: Coupons, mode: _Mode) -> Launches:
     shown = coupons.frequency <= coupons.band[1]
-    first_mode = _modes(line, s[:, shown], 1.0)[0].s
-    delays = coupon_delays(coupons.frequency[shown], first_mode, coupons.sizes)
+    return Launches(coupons.frequency[shown], mode.s[:, shown], coupons.sizes)
+
+
+def _turned_alike(
+    line: Line, coupons: Coupons, s: np.ndarray, alarms: Alarms
+) -> tuple[np.ndarray, dict[str, Launches]]:
+    """With any coupon that was measured from its other end turned round; and by mode, the launches that are known."""
+    first_mode = _modes(line, s, 1.0)[0]
+    launches = _launches_of(coupons, first_mode)
+    if not (backward := backward_coupons(coupons.names, launches, alarms)):
+        return s, {first_mode.name: launches}
     s = s.copy()
-    for index in launches.backward_coupons(coupons.names, coupons.frequency[shown], first_mode, delays, alarms):
-        s[index] = np.roll(s[index], s.shape[-1] // 2, axis=(1, 2))
-    return s
+    s[backward] = np.roll(s[backward], s.shape[-1] // 2, axis=(2, 3))
+    return s, {}
 
 
 def _with_reflections(
-    channel: Channel, coupons: Coupons, mode: _Mode, checks: tuple[Evidence, Alarms] | None
+    channel: Channel, coupons: Coupons, mode: _Mode, launches: Launches, checks: tuple[Evidence, Alarms] | None
 ) -> Channel:
     """The channel with what its mode's calibrated reflections show. A line's first mode is also checked by them."""
-    shown = coupons.frequency <= coupons.band[1]
-    frequency, s = coupons.frequency[shown], mode.s[:, shown]
-    delays = coupon_delays(frequency, s, coupons.sizes)
-    difference = launches.launch_difference(frequency, s, delays, channel.band[1])
+    frequency, s, delays = launches.frequency, launches.s, launches.delays
+    difference = launch_difference(launches, channel.band[1])
     channel = replace(channel, launch_difference=difference, launch_loss=launch_loss(channel, mode.s))
     measured = measured_impedance(channel, mode.s, mode.ohms, delays)
     if checks:
@@ -100,7 +106,7 @@ def _with_reflections(
                 "from different lines, is the likely cause; the method needs one cross-section.",
                 frequency,
             )
-        launches.check_launches(coupons.names, frequency, s, delays, alarms)
+        check_launches(coupons.names, launches, alarms)
     return replace(channel, impedance=measured.ohms, impedance_error=measured.error) if measured else channel
 
 
@@ -187,12 +193,13 @@ def channels_from_files(
         parted = _modes(line, s, float(sweeps[0].reference[0, 0].real))
         return one_trace.trace_channels(line, coupons, parted, calibrated, by_symmetry, alarms)
 
+    known: dict[str, Launches] = {}
     if line.deembedded:
         channels = _extracted(line, *bare_line.with_ideal_thru(coupons, s), by_symmetry, alarms, of_common)
         channels = [replace(channel, lengths=channel.lengths[1:]) for channel in channels]
     else:
         if calibrated:
-            s = _turned_alike(line, coupons, s, alarms)
+            s, known = _turned_alike(line, coupons, s, alarms)
         channels = _extracted(line, coupons, s, by_symmetry, alarms, of_common)
 
     modes = {mode.name: mode for mode in _modes(line, s, float(sweeps[0].reference[0, 0].real))}
@@ -207,6 +214,7 @@ def channels_from_files(
             )
             channel = replace(channel, impedance=ohms)
         if resolved:
-            channel = _with_reflections(channel, coupons, mode, (evidence, alarms) if index == 0 else None)
+            launches = known.get(mode.name) or _launches_of(coupons, mode)
+            channel = _with_reflections(channel, coupons, mode, launches, (evidence, alarms) if index == 0 else None)
         channels[index] = channel
     return channels
