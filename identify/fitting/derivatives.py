@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...models.copper.surfaces import Values
 from ...models.fields.geometry import LAMINATE
 from ...models.line import Layout
 from .residuals import (
@@ -33,41 +34,49 @@ def _natural_slopes(x: np.ndarray, data: Data) -> np.ndarray:
     return np.exp(x * data.is_log)
 
 
-def _values_of(structure: Structure, materials: list[str], wanted: np.ndarray) -> np.ndarray:
-    """The wanted coordinates that are values of these laminates and foils, or of a plating."""
-    prefix, owners = structure.materials.prefix, structure.owners
-    prefixes = set(map(prefix, materials))
-    of_any = [index for index in wanted.tolist() if index < len(owners)]
-    return np.array([index for index in of_any if not owners[index] or prefix(owners[index]) in prefixes], int)
+class _MaterialSteps:
+    """Steps in the wanted values of some laminates and foils, and of plating. Case 0 has none, and case n the nth."""
 
+    def __init__(self, structure: Structure, data: Data, materials: list[str], wanted: np.ndarray) -> None:
+        self.structure, self.data, self.wanted = structure, data, wanted
+        prefix, owners = structure.materials.prefix, structure.owners
+        prefixes = set(map(prefix, materials))
+        own = [index for index, owner in enumerate(owners) if not owner or prefix(owner) in prefixes]
+        self.stepped = np.intersect1d(wanted, own).astype(int)
 
-def _value_steps(x: np.ndarray, data: Data, stepped: np.ndarray) -> np.ndarray:
-    return _STEP * np.maximum(abs(natural_values(x, data)), _natural_slopes(x, data))[stepped]
+    def at(self, x: np.ndarray, cases: np.ndarray) -> tuple[Values, np.ndarray]:
+        """The values for these numbers of cases; and (stepped, wanted), the steps in one unit of each coordinate."""
+        natural, slopes = natural_values(x, self.data), _natural_slopes(x, self.data)
+        steps = _STEP * np.maximum(abs(natural), slopes)[self.stepped]
+        values = material_values(self.structure, natural)  # those with no step stay plain numbers, and cost little
+        for case, (index, step) in enumerate(zip(self.stepped, steps), 1):
+            values[self.structure.names[index]] = natural[index] + step * (cases == case)
+        return values, (self.stepped[:, None] == self.wanted) * slopes[self.wanted] / steps[:, None]
 
 
 def _channel_part(structure: Structure, data: Data, layout: Layout, group: ChannelData, wanted: np.ndarray) -> Part:
-    values = _values_of(structure, [*(material for material, _ in layout.terms), *layout.foils], wanted)
+    materials = _MaterialSteps(structure, data, [*(name for name, _ in layout.terms), *layout.foils], wanted)
     size_slopes, factor_slopes = group.size_slopes[..., wanted], group.factor_members[..., wanted]
     sizes, factors = (np.flatnonzero(slopes.any(axis=(0, 2))) for slopes in (size_slopes, factor_slopes))
-    # A first case with no step, and then one for each input. The others stay plain numbers, and cost little.
-    counts = [len(values), len(sizes), len(factors)]
-    in_values, in_sizes, in_factors = np.hsplit(np.eye(1 + sum(counts))[:, 1:], np.cumsum(counts)[:2])
+
+    # The cases of the materials, then one for each size that a wanted coordinate moves, then for each such factor.
+    first_size = 1 + len(materials.stepped)
+    first_factor = first_size + len(sizes)
+    cases = np.arange(first_factor + len(factors))
     size_steps = _STEP * group.tables.sizes
-    moved_sizes = (in_sizes @ np.eye(len(layout.sizes))[sizes])[:, None] * size_steps
-    moved_factors = (in_factors @ np.eye(factor_slopes.shape[1])[factors])[:, None] * _STEP
+    moved_sizes = np.zeros((len(cases), *size_steps.shape))
+    moved_sizes[cases[first_size:first_factor], :, sizes] = size_steps.T[sizes]
+    moved_factors = np.zeros((len(cases), *factor_slopes.shape[:2]))
+    moved_factors[cases[first_factor:], :, factors] = _STEP
 
     def part(x: np.ndarray) -> np.ndarray:
-        here, value_steps = channel_inputs(structure, x, data, group), _value_steps(x, data, values)
-        moved = dict(here.values)
-        for index, steps in zip(values, (in_values * value_steps).T):
-            moved[structure.names[index]] = moved[structure.names[index]] + steps[:, None, None]
-        inputs = Inputs(moved, here.sizes + moved_sizes, here.factors + moved_factors)
-        rows = channel_residuals(structure, layout, inputs, data.curves, group)
+        here = channel_inputs(structure, x, data, group)
+        values, by_values = materials.at(x, cases[:, None, None])
+        inputs = Inputs(values, here.sizes + moved_sizes, here.factors + moved_factors)
+        rows = channel_residuals(structure, layout, inputs, data.curves, group)  # (cases, channels, ROWS)
 
-        # (channels, inputs, wanted): by how many steps each input moves for one unit of each coordinate.
-        natural_slopes = _natural_slopes(x, data)[wanted]
-        by_values = (values[:, None] == wanted) * natural_slopes / value_steps[:, None]
-        by_sizes = (size_slopes * natural_slopes / size_steps[..., None])[:, sizes]
+        # (channels, inputs, wanted): the steps of each input in one unit of each coordinate.
+        by_sizes = (size_slopes * _natural_slopes(x, data)[wanted] / size_steps[..., None])[:, sizes]
         by_inputs = [np.tile(by_values, (len(by_sizes), 1, 1)), by_sizes, factor_slopes[:, factors] / _STEP]
         slopes = np.concatenate(by_inputs, axis=1).mT @ (rows[1:] - rows[0]).swapaxes(0, 1)
         return np.vstack([rows[0].ravel(), np.hstack(list(slopes))])
@@ -76,15 +85,12 @@ def _channel_part(structure: Structure, data: Data, layout: Layout, group: Chann
 
 
 def _point_part(structure: Structure, data: Data, wanted: np.ndarray) -> Part:
-    values = _values_of(structure, [LAMINATE], wanted)
-    in_values = np.eye(1 + len(values))[:, 1:]
+    materials = _MaterialSteps(structure, data, [LAMINATE], wanted)
+    cases = np.arange(1 + len(materials.stepped))
 
     def part(x: np.ndarray) -> np.ndarray:
-        moved, value_steps = material_values(structure, natural_values(x, data)), _value_steps(x, data, values)
-        for index, steps in zip(values, (in_values * value_steps).T):
-            moved[structure.names[index]] = moved[structure.names[index]] + steps[:, None]
-        rows = np.broadcast_to(point_residuals(structure, moved, data), (len(in_values), data.point_count))
-        by_values = (values[:, None] == wanted) * _natural_slopes(x, data)[wanted] / value_steps[:, None]
+        values, by_values = materials.at(x, cases[:, None])
+        rows = np.broadcast_to(point_residuals(structure, values, data), (len(cases), data.point_count))
         return np.vstack([rows[0], by_values.T @ (rows[1:] - rows[0])])
 
     return part

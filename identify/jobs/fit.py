@@ -1,4 +1,4 @@
-"""A fit from end to end, in the order that finds bad input before anything slow loads."""
+"""A fit from end to end, in the order that finds bad input before anything slow starts."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -53,7 +53,8 @@ def minimise(objective: Objective, start: np.ndarray, max_steps: int) -> Solutio
         promised = max(-2 * gradient @ taken - taken @ normal @ taken, 1e-300)
         damping = max(damping * _damping_factor((cost - trial_cost) / promised), 1e-9)
         if better := trial_cost < cost:
-            x, rows, cost = trial, evaluate(trial) if tried is None else tried, trial_cost
+            x, cost = trial, trial_cost
+            rows = evaluate(x) if tried is None else tried
         else:
             has_failed = True
         history.append(float(cost))
