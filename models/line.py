@@ -133,8 +133,9 @@ def series_impedance(layout: Layout, tables: Tables, excess: Array | None, adjus
     """Z, (frequencies, n, n), with K0 = `excess` on each face. None is smooth copper."""
     xp = namespace(tables.frequency, excess, *adjustment)
     sizes, omega = adjustment.sizes, 2 * np.pi * tables.frequency
-    conductivity_shift = adjustment.conductivity + np.zeros((*sizes.shape[:-1], 1))
-    internal = tables.internal.at(xp.concatenate([sizes, conductivity_shift], axis=-1))
+    count = sizes.shape[-1]
+    shifts = sizes @ np.eye(count, count + 1) + adjustment.conductivity * np.eye(count + 1)[-1]  # side by side
+    internal = tables.internal.at(shifts)
     if excess is not None:
         skin = (1 + 1j) * xp.sqrt(omega * MU0 / 2 / _conductivity(tables, adjustment))
         widths = tables.inverse_widths.at(sizes) / per_matrix(np.sqrt(_conductivity_ratios(layout)))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...models.arrays import Array
 from ...models.fields.geometry import LAMINATE
 from ...models.materials import Materials
 from ..assumptions.parameters import Z95
@@ -29,7 +30,7 @@ class Estimate:
         materials = Materials.from_dict(stored["materials"])
         return cls(stored["roughness"], materials, stored["values"], stored["errors"], stored.get("weight", 0.0))
 
-    def with_values(self, **values: float) -> "Estimate":
+    def with_values(self, **values: Array) -> "Estimate":
         return replace(self, values=self.values | values)
 
     def scaled(self, factors: Mapping[str, float]) -> "Estimate":

@@ -136,7 +136,7 @@ class Response:
         return predictors
 
     def gamma(self, estimate: Estimate) -> np.ndarray:
-        return stacked(np.concatenate([predictor.gamma(estimate)[mode] for predictor, mode in self._predictors]))
+        return stacked(np.concatenate([predictor.gamma(estimate)[mode] for predictor, mode in self._predictors], -1))
 
     @cached_property
     def scales(self) -> dict[str, float]:
@@ -156,11 +156,10 @@ class Response:
 
     def slopes(self, estimate: Estimate) -> np.ndarray:
         """(points, parameters): the stacked change of γ for the usual scatter of each."""
-        centre = self.gamma(estimate)
-        moved = [
-            self.gamma(estimate.with_values(**{name: estimate.values[name] + _STEP * size}))
-            for name, size in zip(self.scales, self.usual)
-        ]
+        # All in one call of each line's model: a first case with no step, then one for each parameter.
+        steps = _STEP * self.usual * np.eye(1 + len(self.scales))[:, 1:]
+        cases = {name: estimate.values[name] + own[:, None] for name, own in zip(self.scales, steps.T)}
+        centre, *moved = self.gamma(estimate.with_values(**cases))
         return (np.transpose(moved) - centre[:, None]) / _STEP
 
     @cached_property
