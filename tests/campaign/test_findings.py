@@ -151,3 +151,15 @@ def test_numeric_labels():
     labels = [{"rh": "45 %", "ply": "2", "serial": "A1", "bake": "1 h"}, {"rh": "50,5%", "ply": "2", "bake": "30 min"}]
     boards = [one._replace(labels=own) for one, own in zip(produce(0), labels)]
     assert covariates_of(lab().members(boards), {}, Notices()) == {"rh": {"L1/P1": 45, "L1/P2": 50.5}}
+
+
+def test_the_slopes_of_all_parameters_at_once_are_those_of_each_alone():
+    (design,) = designs_of(lab().members(produce(0, 1, 3), 0))
+    response = Response(design, lab().model, {name: name for name in lab().model.lines})
+    estimate = response.model.estimate
+    assert {"dk", "df", "rf", "conductivity"} <= set(response.scales)
+    for name, usual, found in zip(response.scales, response.usual, response.slopes(estimate).T):
+        up, down = (
+            response.gamma(estimate.with_values(**{name: estimate.values[name] + step * usual})) for step in (0.2, 0)
+        )
+        np.testing.assert_allclose(found, (up - down) / 0.2, atol=1e-9, err_msg=name)
