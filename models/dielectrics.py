@@ -29,8 +29,13 @@ def multipole_debye(frequency: Array, dk: Array, df: Array, at: float = REFERENC
 
     Positive weights keep it passive. It holds only between its first and last poles.
     """
+    xp = namespace(frequency, *shape.values())
     terms = [(shape[f"weight{n}"], 1e9 * shape[f"pole{n}_ghz"]) for n in range(1, len(shape) // 2 + 1)]
-    return pinned(lambda f: sum(weight / (1 + 1j * f / pole) for weight, pole in terms), frequency, dk, df, at)
+
+    def relaxation(f: Array) -> Array:
+        return sum(weight / (1 + 1j * xp.asarray(f) / pole) for weight, pole in terms)
+
+    return pinned(relaxation, frequency, dk, df, at)
 
 
 def constant_loss_tangent(frequency: Array, dk: Array, df: Array, at: float = REFERENCE_FREQUENCY) -> Array:

@@ -315,3 +315,8 @@ def test_three_traces_match_the_matrix_exponential():
     impedance = np.block([[a @ undo, undo.T], [undo, undo @ d]])
     np.testing.assert_allclose(model.network(frequency, 0.05).s, skrf.network.z2s(impedance[None], 50), atol=1e-9)
     assert model.gamma(frequency).shape == (3, 1)
+
+
+def test_multipole_debye_takes_a_list_of_frequencies():
+    found = dielectrics.multipole_debye([1e9, 2e9], 3.6, 0.01, weight1=1.0, pole1_ghz=1.0)
+    np.testing.assert_allclose(found, 3.564 + 0.072 / (1 + 1j * np.array([1, 2])))
