@@ -83,9 +83,7 @@ def _noise_share(problem: Problem, fit: StageFit) -> np.ndarray:
     floored = weights_with(problem.noise_weight, problem.extent, fit.weighting.floors)
     of_bins = np.minimum((floored / np.maximum(problem.noise_weight, 1e-300)) ** 2, 1).reshape(len(floored), -1)
     of_channels = np.hstack([of_bins, np.ones((len(floored), 2))]).ravel()
-    return np.pad(
-        of_channels, (0, len(problem.data.dk_points.value) + len(problem.data.df_points.value)), constant_values=1
-    )
+    return np.pad(of_channels, (0, problem.data.point_count), constant_values=1)
 
 
 def _least_df_reach(problem: Problem, candidate: Candidate, df: int) -> float:
