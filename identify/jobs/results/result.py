@@ -5,7 +5,7 @@ import json
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -16,6 +16,7 @@ from ...gms.extraction import Extraction
 from ...prediction.model import MaterialModel
 from ...readers.text import read_text
 from ...record import FORMAT, RESULT_FILE, Record
+from ...report.figures.plots import Form
 from ...report.figures.run_figures import FitCurves
 from ...report.text import brief, summary
 from .gamma_file import GAMMA_FILE, parsed_gamma_table, read_gamma_table
@@ -72,7 +73,7 @@ class Result:
                 return parsed_gamma_table(registered_text(self.registered, GAMMA_FILE), self.registered, self.record)
         return None
 
-    def files(self, report: bool, pictures: Literal["png", "svg"] = "png") -> Files:
+    def files(self, report: bool, pictures: Form = "png") -> Files:
         """The content of its run folder, by file name."""
         return render(self.record, self.extraction, self.modelled, report, self.adjusted, pictures)
 

@@ -9,7 +9,8 @@ from ...base.output import Files, json_text, records_text
 from ...export.guide import ways_to_use
 from ...gms.extraction import Extraction
 from ...record import RESULT_FILE, Record
-from ...report.figures.painter import Form, begin_pictures
+from ...report.figures.painter import begin_pictures
+from ...report.figures.plots import Form
 from ...report.figures.run_figures import FitCurves
 from .gamma_file import GAMMA_FILE, gamma_table
 

@@ -1,15 +1,13 @@
 """A run's pictures from a second process, which loads Matplotlib while this one fits."""
 
 from collections.abc import Callable, Mapping
-from typing import Literal
 
 import numpy as np
 
 from ...base.output import Files
 from ...base.processes import Standby, serve
-from .plots import BLACK, Curve, Panel, Plot
+from .plots import BLACK, Curve, Form, Panel, Plot
 
-Form = Literal["png", "svg"]
 PAINTER = Standby(__name__, "matplotlib")
 _MOST_PANELS = 6  # of a usual plot
 

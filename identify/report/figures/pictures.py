@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, Literal
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -16,7 +16,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, ScalarFormat
 from matplotlib.transforms import ScaledTranslation
 
 from ...base.output import one_line
-from .plots import Curve, Panel, Plot
+from .plots import Curve, Form, Panel, Plot
 
 _STYLE: Any = {
     "font.size": 9.5,
@@ -150,7 +150,7 @@ def draw(plot: Plot, figure: Figure) -> Figure:
     return figure
 
 
-def encoded(figure: Figure, form: Literal["png", "svg"] = "png") -> bytes:
+def encoded(figure: Figure, form: Form = "png") -> bytes:
     """Call it within `plot_style`."""
     stream = io.BytesIO()
     if form == "png":
@@ -168,7 +168,7 @@ def _reused_figure() -> Figure:
     return Figure()
 
 
-def picture(plot: Plot, form: Literal["png", "svg"] = "png") -> bytes:
+def picture(plot: Plot, form: Form = "png") -> bytes:
     with plot_style():
         figure = _reused_figure()
         figure.legends.clear()

@@ -9,6 +9,7 @@ import numpy as np
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#555555")
 BLACK = "#000000"
 Span = tuple[float, float]
+Form = Literal["png", "svg"]  # of a picture
 
 
 def colour(number: int) -> str:
